@@ -1,0 +1,33 @@
+PYTHON ?= python3
+BIN := .venv/bin
+READY := .venv/.installed
+
+.PHONY: demo test lint policies bench
+
+demo: $(READY)
+	$(BIN)/seqdec tune newsvendor
+
+test: $(READY)
+	$(BIN)/pytest -q -n auto --maxprocesses 4
+
+lint: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+# An environment file may give options of its own, in a comment that starts with "# tune:".
+policies: $(READY)
+	@set -e; out=$$(mktemp -d); for env in envs/*.toml; do \
+		echo "$$env"; \
+		$(BIN)/seqdec tune $$env --out $$out $$(sed -n 's/^# tune://p' $$env); \
+		cp $$out/policy.json policies/$$(basename $$env .toml).json; \
+	done; rm -r $$out
+
+bench: $(READY)
+	$(BIN)/pip install --quiet --requirement benchmarks/requirements.txt
+	$(BIN)/python benchmarks/speed.py
+
+$(READY): pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --editable '.[dev]'
+	touch $@

@@ -1,0 +1,159 @@
+"""What problems, gradients, directions, policies and answers share: names and parameters."""
+
+import dataclasses
+import inspect
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar, Generic, Literal, Self, TypeVar
+
+from seqdec._checks import InputError, choice, integer, number, show
+
+Units = Literal["step", "x"]
+
+
+@dataclass(frozen=True)
+class Range:
+    """Where the tuner looks for a parameter.
+
+    With `units="step"` the ends are multiples of the problem's natural step size, and with
+    `units="x"` of its typical distance, so that a range suits demand in tens or in thousands.
+    """
+
+    low: float
+    high: float
+    log: bool = True
+    units: Units | None = None
+
+
+def parameter(default: float | None, search: Range | None = None, **limits: float) -> Any:
+    """Declare a numeric field of a part, tuned over `search` if that is given.
+
+    `limits` are the valid values: any of `above`, `at_least`, `below` and `at_most`. An `int`
+    default makes the parameter a whole number, and a default of `None` makes it optional.
+    """
+    return dataclasses.field(default=default, metadata={"search": search, "limits": limits})
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """An immutable value with a name in files. Subclasses are frozen dataclasses."""
+
+    name: ClassVar[str]
+    """The name in files and on the command line; the class name in snake case unless set."""
+
+    role: ClassVar[str]
+    """What errors and files call this kind of part, such as "policy"."""
+
+    members: ClassVar[dict[str, type[Any]]]
+    """Every class of this role, by name."""
+
+    def __init_subclass__(cls, role: str | None = None) -> None:
+        if role is not None:
+            cls.role, cls.members = role, {}
+            return
+        if "name" not in vars(cls):
+            cls.name = re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "_", cls.__name__).lower()
+        taken = cls.members.get(cls.name)
+        # A notebook may define its class again, but it never displaces one of ours.
+        if not cls.name.startswith("_") and not (taken and is_built_in(taken)):
+            cls.members[cls.name] = cls
+
+    def __post_init__(self) -> None:
+        for field in dataclasses.fields(self):
+            value = getattr(self, field.name)
+            if "limits" in field.metadata and not (value is None and field.default is None):
+                check: Any = integer if type(field.default) is int else number
+                label = f"{type(self).__name__}'s {field.name}"
+                self._store(field.name, check(label, value, **field.metadata["limits"]))
+
+    def _store(self, field: str, value: object) -> None:
+        """Replace a field by its checked form, from `__post_init__`."""
+        object.__setattr__(self, field, value)
+
+    @property
+    def params(self) -> dict[str, Any]:
+        """The arguments that build this part again."""
+        return {name: getattr(self, name) for name in self.arguments()}
+
+    @classmethod
+    def arguments(cls) -> list[str]:
+        """The names of the constructor's arguments."""
+        return [field.name for field in dataclasses.fields(cls) if field.init]
+
+    @classmethod
+    def ranges(cls) -> dict[str, Range]:
+        """The search range of each tunable parameter."""
+        fields = dataclasses.fields(cls)
+        return {f.name: f.metadata["search"] for f in fields if f.metadata.get("search")}
+
+    @classmethod
+    def named(cls, name: object) -> type[Self]:
+        """The class of this role that has the given name."""
+        return cls.members[choice(cls.role, name, cls.members)]
+
+    @classmethod
+    def build(cls, arguments: Mapping[str, Any]) -> Self:
+        """Call the constructor, with a helpful error for a misspelt or missing argument."""
+        for key in arguments:
+            choice(f"parameter of {cls.name}", key, cls.arguments())
+        for key, declared in inspect.signature(cls).parameters.items():
+            if declared.default is declared.empty and key not in arguments:
+                raise InputError(f"The {cls.role} {cls.name} needs {key!r}. Add it.")
+        return cls(**arguments)
+
+    @classmethod
+    def coerce(cls, value: object) -> Self:
+        """A part of this role, given as one, or as a name or class that takes its defaults."""
+        if isinstance(value, cls):
+            return value
+        if isinstance(value, type) and issubclass(value, cls):
+            return value.build({})
+        if isinstance(value, str):
+            return cls.named(value).build({})
+        raise InputError(
+            f"{cls.role} must be a {cls.__name__} or the name of one, got {show(value)}. "
+            f"Choose from: {', '.join(cls.members)}."
+        )
+
+    @classmethod
+    def family(cls, **settings: Any) -> "Family[Self]":
+        """This class for the tuner, with some parameters fixed or given a (low, high) range.
+
+        >>> from seqdec.policies import Kesten
+        >>> Kesten.family(theta=(1, 100)).ranges["theta"].high
+        100.0
+        """
+        ranges, fixed = cls.ranges(), {}
+        for key, setting in settings.items():
+            choice(f"parameter of {cls.name}", key, cls.arguments())
+            if isinstance(setting, Range):
+                ranges[key] = setting
+            elif isinstance(setting, tuple) and len(setting) == 2:
+                low = number(f"The low end of {key}", setting[0])
+                high = number(f"The high end of {key}", setting[1], above=low)
+                ranges[key] = Range(low, high, log=low > 0)
+            else:
+                ranges.pop(key, None)
+                fixed[key] = setting
+        return Family(cls, fixed, ranges)
+
+
+PartT = TypeVar("PartT", bound=Part, covariant=True)
+
+
+@dataclass(frozen=True)
+class Family(Generic[PartT]):
+    """The members of one class that a tuner may choose from."""
+
+    kind: type[PartT]
+    fixed: Mapping[str, Any]
+    ranges: Mapping[str, Range]
+
+    def member(self, **tuned: Any) -> PartT:
+        return self.kind.build({**self.fixed, **tuned})
+
+
+def is_built_in(definition: Any) -> bool:
+    """Whether a class or function is seqdec's own, not a user's."""
+    return str(getattr(definition, "__module__", "")).partition(".")[0] == "seqdec"

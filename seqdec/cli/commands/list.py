@@ -1,0 +1,48 @@
+import dataclasses
+import inspect
+from typing import Any
+
+from seqdec._registration import NAMES, gymnasium_id
+from seqdec.cli._options import Json
+from seqdec.cli._output import print_json, print_table
+
+
+def run(json: Json = False) -> None:
+    """List the environments, problems, policies and other parts, with their parameters."""
+    from seqdec import answers, directions, gradients, policies, problems
+
+    roles: dict[str, Any] = {
+        "problems": problems.Problem,
+        "sources": problems.Source,
+        "feasible_sets": problems.FeasibleSet,
+        "gradients": gradients.Gradient,
+        "directions": directions.Direction,
+        "policies": policies.Policy,
+        "answers": answers.Answer,
+    }
+    listing = {
+        key: [_describe(kind) for kind in role.members.values()] for key, role in roles.items()
+    }
+    if json:
+        environments = [{"name": name, "id": gymnasium_id(name)} for name in NAMES]
+        print_json({"environments": environments} | listing)
+        return
+    print_table(("environments", "Gymnasium id"), [(n, gymnasium_id(n)) for n in NAMES], left=2)
+    for key, members in listing.items():
+        rows = [(each["name"], ", ".join(each["parameters"]), each["summary"]) for each in members]
+        print_table((key.replace("_", " "), "parameters", ""), rows, left=3)
+
+
+def _describe(kind: Any) -> dict[str, Any]:
+    ranges = kind.ranges()
+    parameters = {
+        field.name: {
+            "default": None if field.default is dataclasses.MISSING else field.default,
+            "required": field.default is field.default_factory is dataclasses.MISSING,
+            "range": ranges.get(field.name),
+        }
+        for field in dataclasses.fields(kind)
+        if field.init
+    }
+    summary = (inspect.getdoc(kind) or "").partition("\n")[0]
+    return {"name": kind.name, "summary": summary, "parameters": parameters}

@@ -1,0 +1,103 @@
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+from typer import Option
+
+from seqdec.cli._options import ENV_HELP, Json, Seed, environment, names, prepare_folder
+from seqdec.cli._output import print_json, print_table, settings, warn, working
+
+if TYPE_CHECKING:
+    from seqdec.tuning import Tuned
+
+_PARTS = "Names with commas, or all, to tune together with the policy."
+
+
+def run(
+    env: Annotated[
+        list[str], typer.Argument(help=f"{ENV_HELP} With several, the worst case is tuned.")
+    ],
+    objective: Annotated[
+        str | None, Option(help="final or cumulative. The environment's own by default.")
+    ] = None,
+    policies: Annotated[
+        str, Option(help="Names with commas, or all.")
+    ] = "constant,one_over_n,harmonic,kesten",
+    trials: Annotated[int, Option(help="Trials for each family.")] = 100,
+    seed: Seed = 0,
+    paths: Annotated[int | None, Option(help="Paths to tune on.")] = None,
+    test_paths: Annotated[int | None, Option(help="Paths to report on.")] = None,
+    gradients: Annotated[str | None, Option(help=_PARTS)] = None,
+    directions: Annotated[str | None, Option(help=_PARTS)] = None,
+    answers: Annotated[str | None, Option(help=_PARTS)] = None,
+    measure: Annotated[str, Option(help="mean, quantile or tvar.")] = "mean",
+    tail: Annotated[float, Option(help="The share of worst paths, for quantile and tvar.")] = 0.1,
+    out: Annotated[Path | None, Option(help="A folder for the policy and the results.")] = None,
+    json: Json = False,
+) -> None:
+    """Tune step-size policies, and rank them on paths that no choice has seen."""
+    from seqdec import tuning
+
+    with working("Tuning") as progress:
+        envs = [environment(each, objective=objective) for each in env]
+        prepare_folder(out)
+        tuned = tuning.tune(
+            envs,
+            names(policies),
+            trials,
+            seed,
+            paths=paths,
+            test_paths=test_paths,
+            gradients=names(gradients),
+            directions=names(directions),
+            answers=names(answers),
+            measure=measure,
+            tail=tail,
+            progress=progress,
+        )
+    if json:
+        print_json(_document(tuned))
+    else:
+        _print(tuned)
+    warn(tuned.warnings)
+    if out is not None:
+        _write(tuned, out)
+
+
+def _document(tuned: "Tuned") -> dict[str, Any]:
+    from seqdec.files import policy_document
+
+    columns = ("train", "test", "regret", "difference", "diverged")
+    facts = ("objective", "sense", "measure", "tail", "seed", "trials", "paths", "test_paths")
+    return {
+        "best": policy_document(tuned.policy),
+        "leaderboard": [
+            policy_document(entry.policy) | {key: getattr(entry, key) for key in columns}
+            for entry in tuned.leaderboard
+        ],
+        "warnings": tuned.warnings,
+    } | {key: getattr(tuned, key) for key in facts}
+
+
+def _print(tuned: "Tuned") -> None:
+    noun = "reward" if tuned.sense == "max" else "cost"
+    measure = "mean" if tuned.measure == "mean" else f"{100 * tuned.tail:g}% {tuned.measure} of"
+    print(f"Best for {measure} {tuned.objective} {noun}: {tuned.policy.name}", end=" ")
+    print(settings(tuned.policy.params))
+    rows = [
+        (e.name, settings(e.params), e.train, e.test, e.difference if rank else None, e.regret)
+        for rank, e in enumerate(tuned.leaderboard)
+    ]
+    print_table(("policy", "parameters", "tuning", "test", "against best", "regret"), rows, left=2)
+    print(
+        f"Ranked on {tuned.paths:,} tuning paths and reported on {tuned.test_paths:,} test paths, "
+        "with 95% intervals."
+    )
+
+
+def _write(tuned: "Tuned", out: Path) -> None:
+    from seqdec.files import write_atomically
+    from seqdec.tuning._table import leaderboard_csv
+
+    tuned.save(out / "policy.json")
+    write_atomically(out / "leaderboard.csv", leaderboard_csv(tuned.leaderboard))

@@ -1,0 +1,30 @@
+"""Runs plain Python functions over blocks of paths at compiled speed. Internal.
+
+A *kernel* is an ordinary function that fills arrays laid out (dimension, path), with the loop
+over paths innermost so that it vectorises. A `Call` binds a kernel to its arrays, and a `Loop`
+repeats a list of calls without returning to Python. Each kernel is compiled once, whatever it is
+combined with, and a call that cannot be compiled runs in Python among the others.
+"""
+
+from seqdec.engine._arguments import Attributes, Counter, Feed, aligned
+from seqdec.engine._block import BLOCK, Block
+from seqdec.engine._calls import Call, Loop, Step, advance, allocating, increment, is_jitted, jit
+from seqdec.engine._random import random_bits
+
+__all__ = [
+    "BLOCK",
+    "Attributes",
+    "Block",
+    "Call",
+    "Counter",
+    "Feed",
+    "Loop",
+    "Step",
+    "advance",
+    "aligned",
+    "allocating",
+    "increment",
+    "is_jitted",
+    "jit",
+    "random_bits",
+]

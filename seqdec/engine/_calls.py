@@ -1,0 +1,141 @@
+"""Kernels bound to their arguments, and loops over them."""
+
+import ctypes
+import functools
+import inspect
+import threading
+from collections.abc import Callable, Iterable
+from typing import Any, Protocol, TypeVar
+
+import numpy as np
+
+from seqdec._checks import Integers
+from seqdec._parts import is_built_in
+from seqdec.engine._arguments import Attributes, Counter, Feed, Layout, Packed, resolve
+
+Kernel = TypeVar("Kernel", bound=Callable[..., Any])
+
+# Compiled code takes the address of its arguments, and returns 1 unless it raised.
+# ctypes releases the GIL for the length of the call.
+_Entry = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_int64)
+_compiling = threading.Lock()
+
+
+class Step(Protocol):
+    """A piece of work with everything that it needs bound to it."""
+
+    native: tuple[int, int] | None
+    """The addresses of its machine code and of its arguments; `None` if it runs in Python."""
+
+    def __call__(self) -> None: ...
+
+
+class Call:
+    """A kernel bound to its arguments: numbers, C-contiguous arrays, counters and feeds.
+
+    A method's `self` holds the numeric and array attributes that the method names, and nothing
+    else, so a compiled method calls module-level functions, not other methods. seqdec's own
+    kernels are compiled and other code is not, unless `compiled` says otherwise.
+    """
+
+    def __init__(
+        self, kernel: Callable[..., Any], *arguments: Any, compiled: bool | None = None
+    ) -> None:
+        if inspect.ismethod(kernel):
+            arguments = (Attributes(kernel.__self__, kernel.__func__), *arguments)
+            kernel = kernel.__func__
+        self._kernel, self._arguments = kernel, arguments
+        self.native: tuple[int, int] | None = None
+        if is_built_in(kernel) if compiled is None else compiled:
+            self._packed = Packed(arguments)
+            code, self._entry = _entry(kernel, self._packed.layout)
+            self.native = (code, self._packed.address)
+
+    def __call__(self) -> None:
+        if self.native is None:
+            with np.errstate(all="ignore"):  # as in compiled code: divergence is reported later
+                self._kernel(*map(resolve, self._arguments))
+        elif not self._entry(self.native[1]):
+            raise RuntimeError(_RAISED)
+
+
+class Loop:
+    """Steps run in order, `times` times over. It is compiled if they all are."""
+
+    def __init__(self, steps: Iterable[Step], times: int | Counter = 1) -> None:
+        self._steps = list(steps)
+        self.times = times if isinstance(times, Counter) else Counter(times)
+        self.native: tuple[int, int] | None = None
+        if all(step.native for step in self._steps):
+            table = np.array([step.native for step in self._steps], dtype=np.int64)
+            self._packed = Packed((table.reshape(-1, 2), self.times))
+            code, self._entry = _entry(None, self._packed.layout)
+            self.native = (code, self._packed.address)
+
+    def __call__(self) -> None:
+        if self.native is None:
+            for _ in range(self.times.current()):
+                for step in self._steps:
+                    step()
+        elif not self._entry(self.native[1]):
+            raise RuntimeError(_RAISED)
+
+
+def allocating(kernel: Kernel) -> Kernel:
+    """Mark a kernel that creates arrays, or calls a user's function that may.
+
+    Other kernels are compiled without reference counting, which would stop them vectorising.
+    """
+    kernel.allocates = True  # type: ignore[attr-defined]
+    return kernel
+
+
+def is_jitted(function: object) -> bool:
+    """Whether numba compiles this function of a user's, told without importing numba."""
+    return type(function).__module__.startswith("numba.") and hasattr(function, "py_func")
+
+
+def jit(function: Callable[..., Any]) -> Any:
+    """A compiled copy of a function and of those it calls, for other numba code to call."""
+    from seqdec.engine import _compiler
+
+    return _compiler.jitted(function, "helper", counted=True)
+
+
+def advance(feed: Feed) -> Call:
+    """The call that moves a feed to its next row."""
+    return Call(_advance, feed.cursor)
+
+
+def increment(counter: Counter) -> Call:
+    """The call that adds one to a counter."""
+    return Call(_increment, counter.cell)
+
+
+def _advance(cursor: Integers) -> None:
+    cursor[0] += cursor[1]
+
+
+def _increment(cell: Integers) -> None:
+    cell[0] += 1
+
+
+def _entry(kernel: Callable[..., Any] | None, layout: Layout) -> tuple[int, Callable[[int], int]]:
+    with _compiling:
+        return _compiled(kernel, layout)[1:]
+
+
+@functools.cache
+def _compiled(
+    kernel: Callable[..., Any] | None, layout: Layout
+) -> tuple[object, int, Callable[[int], int]]:
+    from seqdec.engine import _compiler  # numba takes a third of a second to import
+
+    code = _compiler.compile_kernel(kernel, layout) if kernel else _compiler.compile_loop(layout)
+    return code, code.address, _Entry(code.address)
+
+
+_RAISED = (
+    "A numba function raised the exception printed above. "
+    "Run it without numba's decorator for a full traceback."
+)

@@ -1,0 +1,52 @@
+import json
+import os
+from typing import Any
+
+from seqdec._checks import InputError, choice, show
+from seqdec.files._text import check_format, naming, read_document, table, write_atomically
+from seqdec.files._values import part_table, plain, read_part
+from seqdec.model import Algorithm
+from seqdec.model._algorithm import ROLES
+from seqdec.policies import Policy
+
+FORMAT, VERSION = "seqdec-policy", 1
+
+
+def policy_document(policy: Policy | Algorithm) -> dict[str, Any]:
+    """A policy's name and parameters, and any parts that come with it."""
+    if not isinstance(policy, Policy | Algorithm):
+        raise InputError(f"Only a policy or an Algorithm can be saved, got {show(policy)}.")
+    algorithm = policy if isinstance(policy, Algorithm) else Algorithm(policy)
+    parts = {role: part_table(part) for role, part in algorithm.parts.items()}
+    return {"policy": algorithm.policy.name, "params": plain(algorithm.policy.params), **parts}
+
+
+def save_policy(policy: Policy | Algorithm, path: str | os.PathLike[str]) -> None:
+    """Write a policy file. A class of your own must be imported before its file is loaded."""
+    document = {"format": FORMAT, "version": VERSION, **policy_document(policy)}
+    rule = policy.policy if isinstance(policy, Algorithm) else policy
+    registered = Policy.members.get(rule.name)
+    if registered is None or registered.__module__ != type(rule).__module__:
+        raise InputError(
+            f"The name {rule.name!r} would not load as your {type(rule).__name__}: it is taken, "
+            "or starts with an underscore. Set another `name` in the class."
+        )
+    write_atomically(path, json.dumps(document, indent=2, allow_nan=False) + "\n")
+
+
+def load_policy(path: str | os.PathLike[str]) -> Policy | Algorithm:
+    """The policy in a JSON file; an `Algorithm` if the file names other parts too."""
+    with naming(os.fspath(path)):
+        document = read_document(path, "JSON")
+        check_format(document, FORMAT, VERSION)
+        for key in document:
+            choice("key", key, ("format", "version", "policy", "params", *ROLES))
+        for key in ("policy", "params"):
+            if key not in document:
+                raise InputError(
+                    f'The file needs "{key}", as in '
+                    '{"policy": "constant", "params": {"scale": 1}}.'
+                )
+        policy = Policy.named(document["policy"]).build(table("params", document["params"]))
+        parts = {key: read_part(ROLES[key], document[key]) for key in ROLES if key in document}
+        return Algorithm(policy, **parts) if parts else policy

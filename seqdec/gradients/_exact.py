@@ -1,0 +1,30 @@
+from dataclasses import dataclass
+
+from seqdec._checks import Array, InputError
+from seqdec._workspace import Workspace
+from seqdec.engine import Step
+from seqdec.gradients._base import Gradient
+from seqdec.problems import Problem
+
+
+@dataclass(frozen=True, kw_only=True)
+class Exact(Gradient):
+    """The problem's own stochastic gradient, which counts as one evaluation.
+
+        g = ∇F(xⁿ, W)
+
+    Powell, *Reinforcement Learning and Stochastic Optimization*, section 5.3.
+    """
+
+    def _evaluations(self, dim: int) -> int:
+        return 1
+
+    def _check(self, problem: Problem) -> None:
+        if not problem.has_gradient:
+            raise InputError(
+                f"gradient is 'exact', but this {type(problem).__name__} has no gradient. "
+                "Estimate it with 'spsa', 'central' or 'forward'."
+            )
+
+    def _bind_replicate(self, space: Workspace, out: Array) -> list[Step]:
+        return [space.problem._bind_gradients(space.block.x, space.w, out)]

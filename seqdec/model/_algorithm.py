@@ -1,0 +1,53 @@
+from dataclasses import dataclass
+from typing import Any
+
+from seqdec._parts import Part
+from seqdec.answers import Answer
+from seqdec.directions import Direction
+from seqdec.gradients import Gradient
+from seqdec.policies import Policy
+
+ROLES: dict[str, type[Part]] = {"gradient": Gradient, "direction": Direction, "answer": Answer}
+"""The parts of a search besides its problem and its policy."""
+
+
+@dataclass(frozen=True)
+class Algorithm:
+    """A policy with the gradient, direction or answer that it was tuned for.
+
+    `evaluate` uses these parts in place of the environment's own. For an agent loop, build the
+    environment with them: `gymnasium.make(id, **algorithm.parts)`.
+    """
+
+    policy: Policy
+    gradient: Gradient | None = None
+    direction: Direction | None = None
+    answer: Answer | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "policy", Policy.coerce(self.policy))
+        for role, part in self.parts.items():
+            object.__setattr__(self, role, ROLES[role].coerce(part))
+
+    @property
+    def parts(self) -> dict[str, Any]:
+        """The gradient, direction and answer that are set, by role."""
+        return {role: part for role in ROLES if (part := getattr(self, role)) is not None}
+
+    @property
+    def name(self) -> str:
+        """The policy's name, then those of the parts, such as "harmonic+adam"."""
+        return "+".join(part.name for part in (self.policy, *self.parts.values()))
+
+    @property
+    def params(self) -> dict[str, Any]:
+        """The policy's parameters, then those of the parts, such as "direction.beta1"."""
+        return self.policy.params | {
+            f"{role}.{key}": value
+            for role, part in self.parts.items()
+            for key, value in part.params.items()
+        }
+
+    def agent(self) -> Any:
+        """The policy's agent, for an environment that has these parts."""
+        return self.policy.agent()

@@ -1,0 +1,147 @@
+"""Powell's figure 5.6: the state, the decision, the transition and the objective."""
+
+import numpy as np
+
+from seqdec._checks import Array, Flags
+from seqdec._workspace import Workspace
+from seqdec.engine import Block, Call, Feed, Loop, Step, advance, aligned, increment
+from seqdec.model._paths import Paths
+from seqdec.model._setup import Setup
+
+_SEGMENT = 2**18  # draws in memory at a time, unless they are all kept
+_RUNAWAY = 1e12
+
+
+class Search:
+    """Some sample paths of one search, stepped together.
+
+    State        `block.x`, `block.n`, `block.sign_changes`, `block.gradient`
+    Decision     `block.alpha`, set by a policy or an agent before Wⁿ⁺¹ is seen
+    Exogenous    Wⁿ⁺¹, played from `Paths`
+    Transition   xⁿ⁺¹ = project(xⁿ ± αₙ · direction(gⁿ⁺¹)), and Nⁿ⁺¹ = Nⁿ + [gⁿ · gⁿ⁺¹ < 0]
+    Objective    `final()`, F(answer, Ŵ) of (5.22); `cumulative()`, Σ F(xⁿ, Wⁿ⁺¹) of (5.23)
+    """
+
+    def __init__(self, setup: Setup, lanes: int, *, scoring: bool) -> None:
+        """`lanes` is the number of paths. Without `scoring` there is no cumulative reward."""
+        self.setup, problem = setup, setup.problem
+        self.block = block = Block(problem.dim, lanes)
+        self.value, self._total = block.zeros(), block.zeros()
+        self.limit = block.zeros()
+        """A path whose x has an entry larger than this has diverged."""
+        self.w = Feed(problem.source.width, lanes)
+
+        space = Workspace(problem, block, self.w, self.value, setup.steps, setup.length)
+        gradient = block.zeros(block.dim)
+        steer, self.direction = setup.direction._bind(space)
+        self._answer = setup.answer._bind(space)
+        self._project = Loop(problem.feasible._bind(block.x))
+        score = [
+            problem._bind_values(block.x, self.w, self.value),
+            Call(_accumulate, self.value, self._total),
+        ]
+        self.transition: list[Step] = [
+            *setup.gradient._bind(space, gradient),
+            Call(_remember, gradient, block.gradient, block.sign_changes, block.zeros()),
+            *(score if scoring or setup.answer._reads_values else []),
+            *steer,
+            *self._answer.before_move,
+            Call(_move, problem.sign, block.alpha, self.direction, block.x),
+            *problem.feasible._bind(block.x),
+            *self._answer.after_move,
+            increment(block.n),
+        ]
+
+        self._point, self._tested, tested = (
+            aligned(block.dim, lanes),
+            aligned(lanes),
+            aligned(lanes),
+        )
+        self._project_answer = Loop(problem.feasible._bind(self._point))
+        self._test_w = Feed(problem.source.width, lanes)
+        self._test = Loop(
+            [
+                advance(self._test_w),
+                problem._bind_values(self._point, self._test_w, tested),
+                Call(_accumulate, tested, self._tested),
+            ]
+        )
+        self._segment = max(1, _SEGMENT // (problem.source.width * max(lanes, 64)))
+
+    def start(self, paths: Paths, which: range) -> None:
+        """Put these paths in their initial state, S⁰."""
+        self._paths, self._which, block = paths, which, self.block
+        origin = paths.origin(which)
+        block.clear()
+        block.x[:], block.keys[:] = origin.x.T, origin.keys
+        self._project()
+        self.limit[:] = _RUNAWAY * (self.setup.length + np.abs(block.x).max(axis=0))
+
+    def load(self, until: int | None = None) -> int:
+        """Fetch the draws for the next steps, and return the iteration that they last until."""
+        schedule, n = self.setup.schedule, self.block.n.current()
+        reach = min(schedule.reach(n, self._segment), until or schedule.steps)
+        draws = range(schedule.draws(n), schedule.draws(reach))
+        self.w.load(self._paths.training(self._which, draws, schedule))
+        return reach
+
+    def run(self, loop: Loop, until: int | None = None) -> None:
+        """Repeat `loop`, a decision and the transition, until that iteration or the last."""
+        while (n := self.block.n.current()) < (until or self.setup.steps):
+            loop.times.cell[0] = self.load(until) - n
+            loop()
+
+    def answer(self) -> Array:
+        """The point that the search would return now, (dim, paths)."""
+        started = self.block.n.current() > 0
+        self._point[:] = point = self._answer.read() if started else self.block.x
+        if point is not self.block.x:
+            self._project_answer()  # a mean of feasible points can round to one that is not
+        return self._point
+
+    def diverged(self) -> Flags:
+        """Whether the iterate or the answer has run away, on each path."""
+        size = np.maximum(np.abs(self.block.x), np.abs(self.answer())).max(axis=0)
+        return np.asarray(~(size <= self.limit))
+
+    def final(self) -> Array:
+        """The mean of F(answer, Ŵ) over each path's testing draws."""
+        diverged, total, n = self.diverged(), self.setup.test_draws, self.block.n.current()
+        self._point[:, diverged] = np.nan
+        self._tested.fill(0)
+        for first in range(0, total, self._segment):
+            draws = range(first, min(first + self._segment, total))
+            self._test_w.load(self._paths.testing(self._which, draws, total, n))
+            self._test.times.cell[0] = len(draws)
+            self._test()
+        return self._or_worst(self._tested / total, diverged)
+
+    def cumulative(self) -> Array:
+        """The sum of F(xⁿ, Wⁿ⁺¹) so far. A step that takes several draws is scored on its last."""
+        return self._or_worst(self._total, self.diverged())
+
+    def _or_worst(self, scores: Array, diverged: Flags) -> Array:
+        return np.where(np.isfinite(scores) & ~diverged, scores, -self.setup.problem.sign * np.inf)
+
+
+def _remember(new: Array, gradient: Array, sign_changes: Array, inner: Array) -> None:
+    """Count a change of sign where gⁿ · gⁿ⁺¹ < 0, and put gⁿ⁺¹ in the state."""
+    last = new.shape[0] - 1
+    for i in range(last):
+        for path in range(new.shape[1]):
+            inner[path] = (inner[path] if i else 0.0) + gradient[i, path] * new[i, path]
+            gradient[i, path] = new[i, path]
+    for path in range(new.shape[1]):
+        sign_changes[path] += inner[path] + gradient[last, path] * new[last, path] < 0
+        gradient[last, path] = new[last, path]
+
+
+def _move(sign: float, alpha: Array, direction: Array, x: Array) -> None:
+    for i in range(x.shape[0]):
+        for path in range(x.shape[1]):
+            x[i, path] += sign * alpha[path] * direction[i, path]
+
+
+def _accumulate(value: Array, total: Array) -> None:
+    for path in range(total.size):
+        total[path] += value[path]

@@ -1,0 +1,111 @@
+"""Everything that defines a search except its policy."""
+
+import copy
+import inspect
+import math
+from typing import Any, Self
+
+import numpy as np
+
+from seqdec._checks import InputError, choice, integer, show
+from seqdec.answers import Answer
+from seqdec.directions import Direction
+from seqdec.gradients import SPSA, Exact, Gradient
+from seqdec.model._algorithm import ROLES
+from seqdec.model._schedule import MOST_STEPS, Schedule
+from seqdec.model._start import Start
+from seqdec.problems import Problem
+
+OBJECTIVES = ("final", "cumulative")
+MOST_DIMENSIONS = 10_000
+
+
+class Setup:
+    """The checked arguments of an environment. It does not change; `using` makes variants."""
+
+    gradient: Gradient
+    direction: Direction
+    answer: Answer
+
+    def __init__(
+        self,
+        problem: Problem,
+        x0: Any = None,
+        budget: int = 100,
+        objective: str = "final",
+        *,
+        gradient: Gradient | str | None = None,
+        direction: Direction | str = "plain",
+        answer: Answer | str = "last",
+        budget_in: str = "steps",
+        test_draws: int = 100,
+    ) -> None:
+        if not isinstance(problem, Problem):
+            raise InputError(
+                f"problem must be one of seqdec.problems, such as Newsvendor(…), got "
+                f"{show(problem)}. Wrap a function of your own in Custom or Simulator."
+            )
+        integer("The problem's dimension", problem.dim, at_most=MOST_DIMENSIONS)
+        self.problem, self.x0 = problem, x0
+        self.start = Start.checked(x0, problem)
+        self.budget = integer("budget", budget, at_least=1, at_most=MOST_STEPS)
+        self.budget_in = choice("budget_in", budget_in, ("steps", "evaluations"))
+        self.test_draws = integer("test_draws", test_draws, at_least=1, at_most=MOST_STEPS)
+        if gradient is None:
+            gradient = Exact() if problem.has_gradient else SPSA()
+        self._assemble(objective=objective, gradient=gradient, direction=direction, answer=answer)
+        self.length = _typical_distance(problem, self.start)
+        """A typical distance from the start to a good answer: the problem's unit of x."""
+
+    def arguments(self) -> dict[str, Any]:
+        """The arguments that build this setup, or an environment like it, again."""
+        return {key: getattr(self, key) for key in inspect.signature(Setup).parameters}
+
+    def using(self, **changes: Any) -> Self:
+        """This setup with another objective, gradient, direction, answer, start or problem."""
+        setup = copy.copy(self)
+        setup._assemble(**changes)
+        return setup
+
+    def halves(self) -> tuple[Self, Self]:
+        """This setup for tuning and for testing, which share no recorded draws."""
+        if not self.problem.source._recorded:
+            return self, self
+        tuning, test = map(self.problem._drawing_from, self.problem.source._halves())
+        return self.using(problem=tuning), self.using(problem=test)
+
+    def _assemble(self, **changes: Any) -> None:
+        for key, value in changes.items():
+            setattr(self, key, ROLES[key].coerce(value) if key in ROLES else value)
+        self.objective: str = choice("objective", self.objective, OBJECTIVES)
+        problem = self.problem
+        self.gradient._check(problem)
+        self.direction._check(problem)
+        # An exact gradient comes with its value; an estimated one does not.
+        extra = int(self.answer._reads_values and not isinstance(self.gradient, Exact))
+        self.schedule = Schedule(self.gradient, problem.dim, extra, self.budget, self.budget_in)
+        self.steps = self.schedule.steps
+        recorded, needed = problem.source._recorded, self.schedule.draws(self.steps)
+        if recorded and recorded[1] < needed:
+            raise InputError(
+                f"budget is {self.budget:,}, which takes {needed:,} draws, but Replay's rows hold "
+                f"{recorded[1]:,}. Lower the budget or give longer rows."
+            )
+
+
+def _typical_distance(problem: Problem, start: Start, count: int = 512) -> float:
+    """From the starts to the problem's landmarks; failing those, from its set or its start."""
+    rng, source = np.random.default_rng(0), problem.source
+    if source._recorded and source._recorded[0] > 1:
+        source = source._halves()[0]  # the tuner goes by this, so it must not see test rows
+    starts = start.draw(rng, count)
+    draws = source._draw_testing(
+        rng, source._parameters(rng, range(count)), range(1), np.zeros(1, dtype=np.int64)
+    )
+    landmarks = problem._landmarks(draws[0])
+    candidates = (
+        0.0 if landmarks is None else np.linalg.norm(starts - landmarks, axis=1).mean(),
+        problem.feasible._diameter(problem.dim) / 3,
+        np.linalg.norm(starts, axis=1).mean(),
+    )
+    return next((float(each) for each in candidates if 0 < each < math.inf), 1.0)

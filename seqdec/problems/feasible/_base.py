@@ -1,0 +1,47 @@
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from seqdec._checks import Array, InputError, array
+from seqdec._parts import Part
+from seqdec.engine import Call, Step
+
+
+@dataclass(frozen=True, eq=False)
+class FeasibleSet(Part, role="feasible set"):
+    """A closed convex set that x must stay in."""
+
+    def project(self, x: ArrayLike) -> Array:
+        """The feasible point nearest to `x`, or to each row of `x`."""
+        given = array("x", x)
+        if given.ndim not in (1, 2):
+            raise InputError(f"x must be a vector, or rows of vectors, got shape {given.shape}.")
+        self._check_dimension(given.shape[-1])
+        columns = np.array(np.atleast_2d(given).T, order="C")
+        for step in self._bind(columns):
+            step()
+        return columns.T.reshape(given.shape)
+
+    def _project(self, x: Array) -> None:
+        """Kernel: project each column of `x` in place. A NaN stays one, so divergence shows."""
+        raise NotImplementedError
+
+    def _bind(self, x: Array) -> list[Step]:
+        return [Call(self._project, x)]
+
+    def _check_dimension(self, dim: int) -> None:
+        """Refuse vectors of a length that this set does not hold."""
+        if self._dimension() not in (None, dim):
+            raise InputError(
+                f"The bounds are for {self._dimension()} variable(s), but x has {dim}. "
+                "Make them agree."
+            )
+
+    def _dimension(self) -> int | None:
+        """The length of this set's vectors; `None` if it suits any length."""
+        return None
+
+    def _diameter(self, dim: int) -> float:
+        """About the largest distance between two feasible points; infinite if there is none."""
+        raise NotImplementedError

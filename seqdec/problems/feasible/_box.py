@@ -1,0 +1,81 @@
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from seqdec._checks import Array, InputError, array, show
+from seqdec.engine import Call, Step
+from seqdec.problems.feasible._base import FeasibleSet
+
+
+@dataclass(frozen=True, eq=False)
+class Box(FeasibleSet):
+    """low ≤ x ≤ high. Each limit is one number for every entry of x, or a vector.
+
+    >>> Box(low=0, high=[1, 5]).project([2, -3])
+    array([1., 0.])
+    """
+
+    low: Any = -math.inf
+    high: Any = math.inf
+
+    def __post_init__(self) -> None:
+        low = array("low", self.low, infinite=True)
+        high = array("high", self.high, infinite=True)
+        if max(low.ndim, high.ndim) > 1 or (low.ndim and high.ndim and low.size != high.size):
+            raise InputError(
+                "low and high must be numbers, or vectors of one length, "
+                f"got shapes {low.shape} and {high.shape}."
+            )
+        if np.any((low > high) | (low == math.inf) | (high == -math.inf)):
+            raise InputError(
+                f"The bounds leave no point: low is {show(low)} and high is {show(high)}. "
+                "Make each low bound at most its high bound."
+            )
+        self._store("low", low)
+        self._store("high", high)
+
+    def limits(self, dim: int) -> tuple[Array, Array]:
+        """The low and high limits, as vectors of length `dim`."""
+        return np.full(dim, self.low), np.full(dim, self.high)
+
+    def _bind(self, x: Array) -> list[Step]:
+        low, high = self.limits(len(x))
+        return [Call(clip, x, low, high)] if np.isfinite([low, high]).any() else []
+
+    def _dimension(self) -> int | None:
+        return next((limit.size for limit in (self.low, self.high) if limit.ndim), None)
+
+    def _diameter(self, dim: int) -> float:
+        low, high = self.limits(dim)
+        return math.hypot(*(high - low))
+
+
+def clip(x: Array, low: Array, high: Array) -> None:
+    for i in range(x.shape[0]):
+        least, most = low[i], high[i]
+        for path in range(x.shape[1]):
+            raised = least if x[i, path] < least else x[i, path]
+            x[i, path] = most if raised > most else raised
+
+
+def as_feasible_set(bounds: Any) -> FeasibleSet:
+    """A feasible set given as one, as scipy's bounds or (low, high) pairs, or as `None`."""
+    if isinstance(bounds, FeasibleSet):
+        return bounds
+    if bounds is None:
+        return Box()
+    if hasattr(bounds, "lb"):
+        return Box(np.squeeze(bounds.lb), np.squeeze(bounds.ub))
+    try:
+        pairs = [(low, high) for low, high in bounds]
+    except (TypeError, ValueError):
+        raise InputError(
+            "bounds must be a (low, high) pair for each variable, such as [(0, 1), (0, None)], "
+            f"or a feasible set, got {show(bounds)}."
+        ) from None
+    return Box(
+        [-math.inf if low is None else low for low, _ in pairs],
+        [math.inf if high is None else high for _, high in pairs],
+    )

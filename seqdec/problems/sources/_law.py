@@ -1,0 +1,130 @@
+"""One face for scipy's frozen distributions and its newer random variables."""
+
+import copy
+import math
+from typing import Any
+
+import numpy as np
+
+from seqdec._checks import Array, InputError
+from seqdec.problems.sources._leftover import Leftover, tabulate_leftover
+
+
+def is_distribution(value: object) -> bool:
+    """Whether `value` is a scipy distribution that has all of its parameters."""
+    if isinstance(value, type):
+        return False
+    if hasattr(value, "freeze"):
+        # A family such as stats.norm is not one. A histogram or a table of values is.
+        return hasattr(value, "xk") or type(value).__name__ == "rv_histogram"
+    return hasattr(value, "rvs") or (hasattr(value, "sample") and hasattr(value, "icdf"))
+
+
+class Law:
+    """The distribution of shift + factor · V, where V is scipy's and the factor is positive.
+
+    Arguments and results broadcast against (paths, width), as may the parameters of V.
+    """
+
+    def __init__(self, distribution: Any) -> None:
+        self.distribution = distribution() if hasattr(distribution, "freeze") else distribution
+        self.shift: Array | float = 0.0
+        self.factor: Array | float = 1.0
+        self._is_frozen = hasattr(distribution, "rvs")
+        self._is_joint = not hasattr(distribution, "support")
+        self._tables: list[Leftover | None] = []  # shared with transformed copies
+        if self._is_joint:
+            self.shape = np.shape(np.squeeze(distribution.rvs(random_state=_any_generator())))
+        else:
+            self.shape = np.shape(self.distribution.support()[0])
+
+    @classmethod
+    def checked(cls, name: str, distribution: Any) -> "Law":
+        """The law of a user's argument: a number or a vector with valid parameters."""
+        try:
+            with np.errstate(all="ignore"):
+                law = cls(distribution)
+                valid = bool(
+                    len(law.shape) > 1
+                    or np.isfinite(law.sample(_any_generator(), (2, law.width))).all()
+                )
+        except (TypeError, ValueError):
+            valid = False
+        if not valid or not (law._is_joint or np.isfinite(law.quantile(0.5)).all()):
+            raise InputError(
+                f"{name} is {describe(distribution)}, whose parameters are not valid. "
+                "Check them against scipy.stats: a scale, for one, must be positive."
+            )
+        if len(law.shape) > 1:
+            raise InputError(f"{name} must draw numbers or vectors, but draws shape {law.shape}.")
+        return law
+
+    @property
+    def width(self) -> int:
+        return self.shape[-1] if self.shape else 1
+
+    def transformed(self, shift: Array | float = 0.0, factor: Array | float = 1.0) -> "Law":
+        """The law of shift + factor · W."""
+        law = copy.copy(self)
+        law.shift, law.factor = shift + factor * self.shift, factor * self.factor
+        return law
+
+    def marginals(self) -> "Law | None":
+        """The law of each entry alone. Of the joint distributions, only the normal has one."""
+        if not self._is_joint:
+            return self
+        if type(self.distribution).__name__ != "multivariate_normal_frozen":
+            return None
+        from scipy import stats
+
+        deviations = np.sqrt(np.diag(self.distribution.cov))
+        return Law(stats.norm(self.distribution.mean, deviations)) if deviations.all() else None
+
+    def sample(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
+        """Draws of V, in a shape that ends with the width."""
+        if self._is_joint:
+            draws = self.distribution.rvs(size=math.prod(shape[:-1]), random_state=rng)
+        elif self._is_frozen:
+            draws = self.distribution.rvs(size=shape, random_state=rng)
+        else:
+            draws = self.distribution.sample(shape[: len(shape) - len(self.shape)], rng=rng)
+        return np.asarray(draws, dtype=np.float64).reshape(shape)
+
+    def mean(self) -> Array:
+        return np.asarray(self.shift + self.factor * self.distribution.mean())
+
+    def variance(self) -> Array:
+        variance = self.distribution.var() if self._is_frozen else self.distribution.variance()
+        return np.asarray(self.factor**2 * variance)
+
+    def cdf(self, x: Array | float) -> Array:
+        return np.asarray(self.distribution.cdf((x - self.shift) / self.factor))
+
+    def quantile(self, probability: Array | float) -> Array:
+        inverse = self.distribution.ppf if self._is_frozen else self.distribution.icdf
+        return np.asarray(self.shift + self.factor * inverse(probability))
+
+    def leftover(self) -> Leftover | None:
+        """The function x ↦ E max(x − W, 0), or `None` if it cannot be computed exactly."""
+        if not self._tables:
+            self._tables.append(tabulate_leftover(Law(self.distribution)))
+        table = self._tables[0]
+        if table is None:
+            return None
+        return lambda x: self.factor * table((x - self.shift) / self.factor)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_tables": []}
+
+
+def describe(distribution: Any) -> str:
+    """A distribution as its user would have written it."""
+    if not hasattr(distribution, "kwds"):
+        return str(distribution)
+    arguments = [*map(str, distribution.args), *(f"{k}={v}" for k, v in distribution.kwds.items())]
+    return f"{distribution.dist.name}({', '.join(arguments)})"
+
+
+def _any_generator() -> np.random.Generator:
+    """For a draw that is only looked at, so that the global random state is left alone."""
+    return np.random.default_rng(0)

@@ -1,0 +1,82 @@
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from seqdec._checks import Array, InputError, Integers, number, show
+from seqdec.problems.sources._base import Source
+from seqdec.problems.sources._law import Law, is_distribution
+
+
+@dataclass(frozen=True, eq=False, init=False)
+class Uncertain(Source):
+    """A distribution whose parameters are drawn once for each path: the uncertainty in S⁰.
+
+    A path's training and testing draws share its parameters, and no policy sees them.
+    Powell, *Reinforcement Learning and Stochastic Optimization*, section 5.2.2.
+
+    >>> from scipy import stats
+    >>> demand = Uncertain(stats.poisson, mu=stats.expon(scale=20))
+    """
+
+    name = "_uncertain"
+    distribution: Any
+    priors: Mapping[str, Any]
+
+    def __init__(self, distribution: Any, /, **priors: Any) -> None:
+        if not (hasattr(distribution, "freeze") or hasattr(distribution, "icdf")) or (
+            is_distribution(distribution)
+        ):
+            raise InputError(
+                "Uncertain takes a family of distributions, then its parameters by name, as in "
+                f"Uncertain(stats.poisson, mu=stats.expon(scale=20)), got {show(distribution)}."
+            )
+        self._store("distribution", distribution)
+        self._store("priors", dict(priors))
+        self._store("_laws", {key: _prior(key, value) for key, value in priors.items()})
+        self._law(self._parameters(np.random.default_rng(0), range(256)), 0)
+
+    @property
+    def width(self) -> int:
+        return 1
+
+    def _parameters(self, rng: np.random.Generator, paths: range) -> Array:
+        parameters = np.empty((len(paths), len(self.priors)))
+        for column, prior in enumerate(vars(self)["_laws"].values()):
+            drawn = prior.sample(rng, (len(paths), 1)) if isinstance(prior, Law) else prior
+            parameters[:, [column]] = drawn
+        return parameters
+
+    def _draw(
+        self, rng: np.random.Generator, parameters: Array, draws: range, steps: Integers
+    ) -> Array:
+        return self._law(parameters, 0).sample(rng, (len(draws), len(parameters), 1))
+
+    def _law(self, parameters: Array, step: int) -> Law:
+        given = {key: parameters[:, [column]] for column, key in enumerate(self.priors)}
+        family = getattr(self.distribution, "name", None) or self.distribution.__name__
+        try:
+            law = Law(self.distribution(**given))
+        except (TypeError, ValueError):
+            known = getattr(self.distribution, "shapes", None)
+            hint = f"It needs {known}" if known else "Check their names in scipy.stats"
+            raise InputError(
+                f"Uncertain's {family} cannot take the parameters {list(given)}. {hint}."
+            ) from None
+        for path in np.flatnonzero(np.isnan(law.distribution.support()[0])):
+            drawn = dict(zip(given, parameters[path].tolist(), strict=True))
+            raise InputError(
+                f"Uncertain drew {drawn}, which is not valid for {family}. "
+                "Choose priors that give valid parameters only."
+            )
+        return law
+
+
+def _prior(name: str, value: Any) -> Law | float:
+    if not is_distribution(value):
+        return number(f"Uncertain's {name}, if not a distribution,", value)
+    law = Law.checked(name, value)
+    if law.width != 1:
+        raise InputError(f"Uncertain's {name} must draw one number, but draws {law.width}.")
+    return law

@@ -1,0 +1,50 @@
+import math
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from seqdec._checks import Array
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A mean over independent paths, its standard error, and Student's 95% interval.
+
+    One path gives no interval: the standard error is then infinite. So it is when a path has
+    diverged, and the mean and both ends are then the worst value, ±∞.
+    """
+
+    mean: float
+    stderr: float
+    low: float
+    high: float
+
+    @classmethod
+    def _of(cls, values: Array) -> Self:
+        from scipy.special import stdtrit
+
+        infinite = values[np.isinf(values)]
+        if infinite.size:
+            worst = float(infinite[0])
+            return cls(worst, math.inf, worst, worst)
+        # In units of a power of two, so that squares cannot overflow and no digit changes.
+        unit = math.ldexp(1.0, math.frexp(np.abs(values).max())[1] - 1)
+        mean = unit * float((values / unit).mean())
+        if values.size == 1:
+            return cls(mean, math.inf, -math.inf, math.inf)
+        stderr = unit * float((values / unit).std(ddof=1) / math.sqrt(values.size))
+        reach = float(stdtrit(values.size - 1, 0.975)) * stderr
+        return cls(mean, stderr, mean - reach, mean + reach)
+
+    def __str__(self) -> str:
+        """The mean and the interval's half-width, to the digits that the latter supports."""
+        if math.isinf(self.mean):
+            return "diverged"
+        reach = self.high - self.mean
+        if not 0 < reach < math.inf:
+            return f"{self.mean:.6g}"
+        decimals = 1 - math.floor(math.log10(reach))
+        if not -9 <= decimals <= 7:
+            return f"{self.mean:.6g} ± {reach:.2g}"
+        return f"{self.mean:,.{max(decimals, 0)}f} ± {reach:,.{max(decimals, 0)}f}"

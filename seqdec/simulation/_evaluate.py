@@ -1,0 +1,75 @@
+"""The score of one policy."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from seqdec._checks import Array
+from seqdec.model import Setup
+from seqdec.simulation._deciders import as_decider
+from seqdec.simulation._estimate import Estimate
+from seqdec.simulation._simulation import Outcomes, Simulation, default_paths
+from seqdec.simulation._unwrap import setup_of
+
+
+@dataclass(frozen=True, eq=False)
+class Score:
+    """How a policy did, in the problem's own units and sign."""
+
+    final: Estimate
+    """F(answer, Ŵ) on testing draws: Powell's (5.22)."""
+    cumulative: Estimate
+    """The sum of F(xⁿ, Wⁿ⁺¹) along the way: Powell's (5.23)."""
+    regret: Estimate | None
+    """The exact distance of E F(answer, W) from the optimum; `None` where that is not known."""
+    x: Array = field(repr=False)
+    """The answers, (paths, dim)."""
+    diverged: int
+    """The number of paths that diverged. Each counts as the worst possible result."""
+    evaluations: int
+    """The evaluations of F or its gradient that the search spent on each path."""
+    per_path: dict[str, Array] = field(repr=False)
+    """Each path's "final", "cumulative" and, if known, "regret", for paired comparisons."""
+
+
+def evaluate(
+    env: Any, policy: Any, paths: int | None = None, seed: int = 0, *, threads: int | None = None
+) -> Score:
+    """Score `policy` on sample paths 0, 1, … of `seed`: 1,000 of them, or a Replay's rows.
+
+    `policy` is a policy, an `Algorithm`, or any function from an observation to an action. The
+    result does not depend on `threads`, which is by default the number of cores.
+
+    >>> import gymnasium
+    >>> from seqdec.policies import OneOverN
+    >>> score = evaluate(gymnasium.make("seqdec/Newsvendor-v0"), OneOverN(0.7), paths=4000)
+    >>> 0.15 < score.regret.mean < 0.18
+    True
+    """
+    setup = setup_of(env)
+    paths = default_paths(setup, 1000) if paths is None else paths
+    return score(Simulation(setup, paths, seed, threads=threads, allowance=2**25), policy)
+
+
+def score(simulation: Simulation, policy: Any) -> Score:
+    outcomes = simulation.run(policy)
+    setup: Setup = simulation.setup.using(**as_decider(policy).parts)
+    per_path = {"final": outcomes.final, "cumulative": outcomes.cumulative}
+    exact = simulation.expected(sound_answers(outcomes), setup.steps)
+    if exact is not None and exact[1] is not None:
+        per_path["regret"] = exact[1]
+    return Score(
+        final=Estimate._of(outcomes.final),
+        cumulative=Estimate._of(outcomes.cumulative),
+        regret=Estimate._of(per_path["regret"]) if "regret" in per_path else None,
+        x=np.nan_to_num(outcomes.x, nan=np.inf, posinf=np.inf, neginf=-np.inf),
+        diverged=int(outcomes.diverged.sum()),
+        evaluations=setup.schedule.evaluations(setup.steps),
+        per_path=per_path,
+    )
+
+
+def sound_answers(outcomes: Outcomes) -> Array:
+    """The answers, with NaN for those of diverged paths."""
+    return np.where(outcomes.diverged[:, None], np.nan, outcomes.x)

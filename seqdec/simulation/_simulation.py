@@ -1,0 +1,211 @@
+"""A fixed set of sample paths that one policy after another is run on."""
+
+import functools
+import os
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from seqdec._checks import Array, Flags, InputError, integer
+from seqdec.engine import BLOCK, Loop
+from seqdec.model import Paths, Purpose, Search, Setup
+from seqdec.model._paths import ALLOWANCE
+from seqdec.simulation._deciders import Decider, as_decider
+
+MOST_PATHS = 10**7
+MOST_ANSWER_ENTRIES = 10**8
+MOST_DRAWS = 10**12
+
+_WORTH_A_THREAD = 2 * 10**6  # draws times dimensions
+_GROUP = 16 * BLOCK
+
+Result = TypeVar("Result")
+
+
+class Outcomes(NamedTuple):
+    """A row for each path. A score that was not asked for is NaN; a diverged one is the worst."""
+
+    x: Array
+    final: Array
+    cumulative: Array
+    diverged: Flags
+    steps: int
+
+
+class Simulation:
+    """Paths 0 to `paths` − 1 of a seed. Draws and compiled searches are reused between runs."""
+
+    def __init__(
+        self,
+        setup: Setup,
+        paths: int,
+        seed: int,
+        purpose: Purpose = Purpose.TEST,
+        *,
+        threads: int | None = None,
+        allowance: int = ALLOWANCE,
+    ) -> None:
+        self.setup, self.count = setup, _checked_count(setup, paths)
+        self.paths = Paths(setup, integer("seed", seed), purpose, allowance)
+        self._threads = _cores() if threads is None else integer("threads", threads, at_least=1)
+        self._idle: dict[Any, list[Search]] = {}
+
+    def run(self, policy: Any, *, final: bool = True, cumulative: bool = True) -> Outcomes:
+        """Run a policy, an `Algorithm` or an agent to the end of every path."""
+
+        def episode(search: Search, loop: Loop) -> tuple[Any, ...]:
+            search.run(loop)
+            unknown = np.full(search.block.paths, np.nan)
+            x, diverged = search.answer().T.copy(), search.diverged()
+            scores = (
+                search.final() if final else unknown,
+                search.cumulative() if cumulative else unknown,
+            )
+            return x, *scores, diverged | np.isinf(scores).any(axis=0)
+
+        decider = as_decider(policy)
+        pieces = self.each(decider, episode, scoring=cumulative)
+        x, finals, totals, diverged = map(np.concatenate, zip(*pieces, strict=True))
+        return Outcomes(x, finals, totals, diverged, self._setup_for(decider).steps)
+
+    def _setup_for(self, decider: Decider) -> Setup:
+        return self.setup.using(**decider.parts) if decider.parts else self.setup
+
+    def each(
+        self, decider: Decider, episode: Callable[[Search, Loop], Result], *, scoring: bool
+    ) -> list[Result]:
+        """Call `episode` on each group of paths, started, with the loop that steps it."""
+        setup = self._setup_for(decider)
+        _checked_count(setup, self.count)
+        # Only the latest parts' searches are kept, or a tuner would pile them up.
+        parts = (setup.gradient, setup.direction, setup.answer, scoring)
+        self._idle = {key: idle for key, idle in self._idle.items() if key[0] == parts}
+
+        def start(which: range) -> tuple[Search, Loop]:
+            try:
+                search = self._idle.setdefault((parts, len(which)), []).pop()
+            except IndexError:
+                search = Search(setup, len(which), scoring=scoring)
+            search.start(self.paths, which)
+            return search, Loop([decider.bind(search), *search.transition])
+
+        def finish(search: Search, loop: Loop) -> Result:
+            result = episode(search, loop)
+            self._idle[parts, search.block.paths].append(search)
+            return result
+
+        groups = list(_groups(self.count, decider.lanes))
+        first = start(groups[0])
+        work = self.count * setup.schedule.draws(setup.steps) * setup.problem.dim
+        parallel = decider.parallel and first[1].native and work >= _WORTH_A_THREAD
+        return _in_order(
+            lambda index: finish(*(start(groups[index]) if index else first)),
+            len(groups),
+            self._threads if parallel else 1,
+        )
+
+    def expected(self, x: Array, step: int) -> tuple[Array, Array | None] | None:
+        """E F and the regret of each path's x at an iteration, as far as they are known exactly.
+
+        A row of x that is not finite gets the worst value.
+        """
+        problem, sound = self.setup.problem, np.asarray(np.isfinite(x).all(axis=1))
+        values, regrets = np.empty(self.count), np.empty(self.count)
+        known = True
+        for first in range(0, self.count, _GROUP):
+            rows = slice(first, first + _GROUP)
+            expectation = self._expectation(first, step if problem.source._transient else 0)
+            if expectation is None:
+                return None
+            safe = x[rows]
+            if not sound[rows].all():
+                safe = np.where(sound[rows, None], safe, self._feasible_point)
+            with np.errstate(all="ignore"):
+                value = expectation.value(safe)
+            values[rows] = np.where(sound[rows] & np.isfinite(value), value, -problem.sign * np.inf)
+            if known := expectation.optimum is not None:
+                regrets[rows] = np.maximum(problem.sign * (expectation.optimum - values[rows]), 0)
+        return values, regrets if known else None
+
+    @property
+    def has_expectation(self) -> bool:
+        return self._expectation(0, 0) is not None
+
+    @functools.cached_property
+    def _feasible_point(self) -> Array:
+        return self.setup.problem.feasible.project(self.setup.start.point)
+
+    @functools.cached_property
+    def _expectation(self) -> Callable[[int, int], Any]:
+        paths, problem, count = self.paths, self.setup.problem, self.count
+
+        @functools.lru_cache(maxsize=4)
+        def of_group(first: int, step: int) -> Any:
+            blocks = _groups(min(count, first + _GROUP), BLOCK, first)
+            parameters = np.concatenate([paths.origin(block).parameters for block in blocks])
+            return problem._expectation(parameters, step)
+
+        return of_group
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {k: v for k, v in vars(self).items() if k != "_expectation"} | {"_idle": {}}
+
+
+def _groups(count: int, lanes: int, first: int = 0) -> Iterator[range]:
+    return (range(start, min(start + lanes, count)) for start in range(first, count, lanes))
+
+
+def _in_order(task: Callable[[int], Result], count: int, threads: int) -> list[Result]:
+    """The results of tasks 0, 1, …, which stop being started once one of them fails."""
+    if min(threads, count) == 1:
+        return [task(index) for index in range(count)]
+    results: list[Any] = [None] * count
+    waiting, stop = iter(range(count)), threading.Event()
+
+    def work() -> None:
+        try:
+            for index in waiting:
+                if stop.is_set():
+                    return
+                results[index] = task(index)
+        except BaseException:
+            stop.set()
+            raise
+
+    with ThreadPoolExecutor(threads - 1) as pool:
+        others = [pool.submit(work) for _ in range(min(threads, count) - 1)]
+        work()
+        for other in others:
+            other.result()
+    return results
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _checked_count(setup: Setup, paths: int) -> int:
+    most = min(MOST_PATHS, MOST_ANSWER_ENTRIES // setup.problem.dim)
+    count = integer("paths", paths, at_least=1, at_most=most)
+    recorded = setup.problem.source._recorded
+    if recorded and count > recorded[0]:
+        raise InputError(
+            f"paths is {count:,}, but Replay holds {recorded[0]:,} row(s), and a row played twice "
+            f"is no new evidence. Pass paths={recorded[0]}."
+        )
+    draws = count * (setup.schedule.draws(setup.steps) + setup.test_draws)
+    if draws > MOST_DRAWS:
+        raise InputError(
+            f"{count:,} paths of {setup.steps:,} steps take {draws:,} draws, and the limit is "
+            f"{MOST_DRAWS:,}. Lower paths or the budget."
+        )
+    return count
+
+
+def default_paths(setup: Setup, wanted: int) -> int:
+    """`wanted`, or all the rows of a record that has fewer."""
+    recorded = setup.problem.source._recorded
+    return min(wanted, recorded[0]) if recorded else wanted

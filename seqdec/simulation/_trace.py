@@ -1,0 +1,68 @@
+"""A search watched along the way."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from seqdec._checks import Array, InputError, Integers, integer
+from seqdec.engine import Loop
+from seqdec.model import Search
+from seqdec.simulation._deciders import as_decider
+from seqdec.simulation._simulation import MOST_ANSWER_ENTRIES, Simulation, default_paths
+from seqdec.simulation._unwrap import setup_of
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """Sample paths at some iterations. Arrays are (iteration, path), then x's entries."""
+
+    n: Integers
+    evaluations: Integers
+    """The evaluations spent by each iteration."""
+    x: Array
+    step_size: Array
+    """The step that led to each iteration, αₙ₋₁; NaN at n = 0."""
+    cumulative: Array
+    """The reward or cost so far."""
+    regret: Array | None
+    """That of the answer if the search stopped there, against the optimum of that iteration."""
+
+
+def trace(
+    env: Any, policy: Any, paths: int | None = None, seed: int = 0, *, points: int = 200
+) -> Trace:
+    """Record the paths of `evaluate`, 100 by default, at n = 0 and up to `points` later iterations.
+
+    >>> import gymnasium
+    >>> from seqdec.policies import OneOverN
+    >>> trace(gymnasium.make("seqdec/Newsvendor-v0"), OneOverN(0.7), paths=5).x.shape
+    (101, 5, 1)
+    """
+    decider = as_decider(policy)
+    setup = setup_of(env).using(**decider.parts)
+    simulation = Simulation(setup, default_paths(setup, 100) if paths is None else paths, seed)
+    marks = min(integer("points", points, at_least=1), setup.steps) + 1
+    if (size := marks * simulation.count * setup.problem.dim) > MOST_ANSWER_ENTRIES // 4:
+        raise InputError(
+            f"The trace would hold {size:,} entries of x, and the limit is "
+            f"{MOST_ANSWER_ENTRIES // 4:,}. Lower paths or points."
+        )
+    stops = np.linspace(0, setup.steps, marks).round().astype(np.int64)
+
+    def watch(search: Search, loop: Loop) -> list[Array]:
+        block, seen = search.block, []
+        for n in stops.tolist():
+            if n:
+                search.run(loop, until=n)
+            answer = np.where(search.diverged(), np.nan, search.answer()).T
+            alpha = block.alpha.copy() if n else np.full(block.paths, np.nan)
+            seen.append((block.x.T.copy(), alpha, search.cumulative(), answer))
+        return [np.array(field) for field in zip(*seen, strict=True)]
+
+    pieces = simulation.each(decider, watch, scoring=True)
+    x, alpha, cumulative, answers = (np.concatenate(f, axis=1) for f in zip(*pieces, strict=True))
+    exact = [simulation.expected(row, int(n)) for n, row in zip(stops, answers, strict=True)]
+    regrets = [each[1] for each in exact if each is not None and each[1] is not None]
+    evaluations = np.array([setup.schedule.evaluations(int(n)) for n in stops])
+    return Trace(stops, evaluations, x, alpha, cumulative, np.array(regrets) if regrets else None)

@@ -1,0 +1,44 @@
+"""What is optimised of the paths' scores: their mean, a quantile, or their bad tail."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from seqdec._checks import Array, choice, number
+
+MEASURES = ("mean", "quantile", "tvar")
+
+
+@dataclass(frozen=True)
+class Measure:
+    """With rewards R and q their `tail` quantile, so that a share `tail` of paths does worse:
+
+    quantile = q
+    tvar     = q − E max(q − R, 0) / tail,  the mean of that share (Rockafellar and Uryasev)
+    """
+
+    name: str = "mean"
+    tail: float = 0.1
+
+    def __post_init__(self) -> None:
+        choice("measure", self.name, MEASURES)
+        number("tail", self.tail, above=0, below=1)
+
+    def per_path(self, scores: Array, sign: float) -> Array:
+        """The measure plus each path's influence on it.
+
+        Their mean is the measure and their spread gives its standard error, so intervals and
+        paired differences are computed as for a mean. A diverged path stays the worst result.
+        """
+        if self.name == "mean" or np.isinf(scores).any():
+            return scores
+        rewards = sign * scores
+        q = np.quantile(rewards, self.tail, method="inverted_cdf")
+        if self.name == "tvar":
+            return np.asarray(sign * (q - np.maximum(q - rewards, 0) / self.tail))
+        reach = 1.96 * math.sqrt(self.tail * (1 - self.tail) / rewards.size)
+        levels = np.clip([self.tail - reach, self.tail + reach], 0, 1)
+        sparsity = np.ptp(np.quantile(rewards, levels)) / np.ptp(levels)  # 1 / density at q
+        below = rewards <= q
+        return np.asarray(sign * (q + sparsity * (below.mean() - below)))

@@ -1,0 +1,62 @@
+"""Whether a tuned policy has learnt where the answer is, instead of how to find it.
+
+From a fixed start, one long step and then none can land on the optimum. Fresh paths do not expose
+that, since they have the same start and the same optimum. Moving either does.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+from seqdec.model import Algorithm, Purpose, Setup
+from seqdec.policies import Constant, OneOverN
+from seqdec.simulation import Estimate, Simulation
+from seqdec.simulation._evaluate import sound_answers
+from seqdec.tuning._arena import Arena, mean
+from seqdec.tuning._judging import paired
+from seqdec.tuning._measure import Measure
+from seqdec.tuning._scale import natural_step
+
+_FACTOR, _SHIFT = 1.5, 0.25
+_SCALES = (0.25, 1, 4, 16)  # of the natural step, for the 1/n rule that the winner is held against
+
+
+def memorising(setup: Setup, winner: Any, paths: int, seed: int) -> Iterator[str]:
+    """A warning if the winner falls far behind a roughly tuned 1/n on a nearby problem."""
+    if isinstance(winner, Algorithm):
+        setup, winner = setup.using(**winner.parts), winner.policy
+    step = natural_step(setup, seed)
+    for change, nearby in _nearby(setup):
+        simulation = Simulation(nearby, paths, seed, Purpose.CHECK, allowance=2**25)
+        arena = Arena([simulation], Measure(), exact=True)
+        rivals = {rule: arena.scores(rule) for rule in (OneOverN(k * step) for k in _SCALES)}
+        rival = max(rivals, key=lambda rule: arena.sign * mean(rivals[rule]))
+        gain = arena.sign * (mean(rivals[rival]) - mean(arena.scores(Constant(0))))
+        loss = paired(arena.sign * rivals[rival], arena.sign * arena.scores(winner), 1)
+        if 0 < gain < math.inf and loss.low > _tolerated(simulation, rival, gain):
+            outcome = "diverges" if math.isinf(loss.mean) else f"falls {loss.mean:.3g} behind 1/n"
+            yield (
+                f"{winner.name} may have memorised the answer: {change}, it {outcome}. "
+                "Tune with a random x0, and with the uncertainty that your problem really has."
+            )
+            return
+
+
+def _tolerated(simulation: Simulation, rival: OneOverN, gain: float) -> float:
+    """A tenth of what the rival gains by searching, or less where the rival's regret is known."""
+    setup = simulation.setup
+    if setup.objective == "final" and simulation.has_expectation:
+        answers = sound_answers(simulation.run(rival, final=False, cumulative=False))
+        _, regret = simulation.expected(answers, setup.steps) or (None, None)
+        if regret is not None:
+            return max(3 * Estimate._of(regret).mean, 0.01 * gain)
+    return 0.1 * gain
+
+
+def _nearby(setup: Setup) -> Iterator[tuple[str, Setup]]:
+    for factor in (_FACTOR, 1 / _FACTOR):
+        if (problem := setup.problem._rescaled(factor)) is not None:
+            yield f"with W {factor:.2g} times as large", setup.using(problem=problem)
+    shift = _SHIFT * setup.length / math.sqrt(setup.problem.dim)
+    for by in (shift, -shift):
+        yield f"with the start moved by {by:+.3g}", setup.using(start=setup.start.shifted(by))
