@@ -5,6 +5,9 @@ import gymnasium
 NAMES = (
     "newsvendor",
     "mean_estimation",
+    "quadratic",
+    "quadratic_with_gradient",
+    "drifting_mean",
 )
 
 
@@ -19,5 +22,6 @@ def register() -> None:
             gymnasium.register(
                 gymnasium_id(name),
                 entry_point="seqdec.envs._catalogue:make",
+                vector_entry_point="seqdec.envs._vector:make",
                 kwargs={"preset": name},
             )

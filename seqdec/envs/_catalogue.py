@@ -9,7 +9,8 @@ from scipy import stats
 
 from seqdec._checks import choice
 from seqdec.envs._single import StochasticGradientEnv
-from seqdec.problems import MeanEstimation, Newsvendor
+from seqdec.gradients import SPSA
+from seqdec.problems import Box, Drift, MeanEstimation, Newsvendor, Quadratic
 
 PRESETS: dict[str, Callable[[], dict[str, Any]]] = {
     "newsvendor": lambda: {
@@ -19,6 +20,23 @@ PRESETS: dict[str, Callable[[], dict[str, Any]]] = {
     "mean_estimation": lambda: {
         "problem": MeanEstimation(samples=stats.norm(10, 2)),
         "x0": stats.uniform(0, 20),
+    },
+    "quadratic": lambda: {
+        "problem": Quadratic(dim=10, condition=10, noise=1, bounds=Box(-5, 5)),
+        "x0": stats.uniform(-3, 6),
+        "gradient": SPSA(common=False),
+        "budget": 1000,
+        "budget_in": "evaluations",
+    },
+    "quadratic_with_gradient": lambda: {
+        "problem": Quadratic(dim=10, condition=10, gradient_noise=1, bounds=Box(-5, 5)),
+        "x0": stats.uniform(-3, 6),
+        "budget": 200,
+    },
+    "drifting_mean": lambda: {
+        "problem": MeanEstimation(samples=Drift(stats.norm(10, 2), volatility=0.5)),
+        "x0": stats.uniform(0, 20),
+        "budget": 200,
     },
 }
 """The environment's arguments for each name in `seqdec._registration.NAMES`."""

@@ -10,12 +10,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from seqdec._checks import Array, Integers
+from seqdec._checks import Array
 from seqdec.engine import Call, Feed, Step, is_jitted, jit, random_bits
 from seqdec.problems._base import Problem, Sense
 from seqdec.problems._custom import bind, check_function, declared, take
-from seqdec.problems.sources import Source
+from seqdec.problems.sources import Indices
 
+_SEEDS = Indices(2**53)  # as many as a float holds exactly
 _compiling = threading.Lock()
 
 
@@ -37,7 +38,7 @@ class Simulator(Problem):
 
     def __post_init__(self) -> None:
         check_function("simulate", self.simulate, "simulate(x, rng)")
-        self._define(*declared(self.sense, self.dim, self.bounds, _Seeds()))
+        self._define(*declared(self.sense, self.dim, self.bounds, _SEEDS))
 
     def _bind_values(self, x: Array, w: Array | Feed, out: Array) -> Step:
         rng = np.random.Generator(np.random.SFC64(0))
@@ -53,20 +54,6 @@ class Simulator(Problem):
             return self.simulate(point, rng)
 
         return bind("simulate", run, False, x, w, out)
-
-
-@dataclass(frozen=True, eq=False)
-class _Seeds(Source):
-    """Whole numbers of 53 bits, which a float holds exactly."""
-
-    @property
-    def width(self) -> int:
-        return 1
-
-    def _draw(
-        self, rng: np.random.Generator, parameters: Array, draws: range, steps: Integers
-    ) -> Array:
-        return rng.integers(2**53, size=(len(draws), len(parameters), 1)).astype(np.float64)
 
 
 def _state_of(rng: np.random.Generator) -> Any:

@@ -59,6 +59,13 @@ class Source(Part, role="source"):
         """The distribution of each entry of W on each path at an iteration, if it is known."""
         return None
 
+    def _mean(self, parameters: Array, step: int) -> Array | None:
+        """E W on each path at an iteration, (paths, width), if it is known and finite."""
+        law = self._law(parameters, step)
+        if law is None or not np.isfinite(mean := law.mean()).all():
+            return None
+        return np.broadcast_to(mean, (len(parameters), self.width))
+
     def _halves(self) -> "tuple[Source, Source]":
         """A source to tune on and one to test on. Only a record needs dividing."""
         return self, self
@@ -92,52 +99,6 @@ class Independent(Source):
         return self.law.marginals()
 
 
-@dataclass(frozen=True, eq=False)
-class Rescaled(Source):
-    """Another source's draws, times a positive factor."""
-
-    name = "_rescaled"
-    base: Source
-    factor: float
-
-    @property
-    def width(self) -> int:
-        return self.base.width
-
-    @property
-    def _is_vector(self) -> bool:
-        return self.base._is_vector
-
-    @property
-    def _recorded(self) -> tuple[int, int] | None:
-        return self.base._recorded
-
-    @property
-    def _transient(self) -> bool:
-        return self.base._transient
-
-    def _parameters(self, rng: np.random.Generator, paths: range) -> Array:
-        return self.base._parameters(rng, paths)
-
-    def _draw(
-        self, rng: np.random.Generator, parameters: Array, draws: range, steps: Integers
-    ) -> Array:
-        return self.factor * self.base._draw(rng, parameters, draws, steps)
-
-    def _draw_testing(
-        self, rng: np.random.Generator, parameters: Array, draws: range, steps: Integers
-    ) -> Array:
-        return self.factor * self.base._draw_testing(rng, parameters, draws, steps)
-
-    def _law(self, parameters: Array, step: int) -> Law | None:
-        law = self.base._law(parameters, step)
-        return law and law.transformed(factor=self.factor)
-
-    def _halves(self) -> tuple[Source, Source]:
-        tuning, test = self.base._halves()
-        return Rescaled(tuning, self.factor), Rescaled(test, self.factor)
-
-
 def as_source(name: str, value: Any) -> Source:
     """The source that the argument called `name` stands for."""
     if isinstance(value, Source):
@@ -148,3 +109,11 @@ def as_source(name: str, value: Any) -> Source:
         f"{name} must be a scipy.stats distribution with its parameters, such as "
         f"stats.uniform(0, 10), or a source such as Uncertain or Replay, got {show(value)}."
     )
+
+
+def as_single_source(name: str, value: Any) -> Source:
+    """The same, for an argument that must draw one number at a time."""
+    source = as_source(name, value)
+    if source.width != 1:
+        raise InputError(f"{name} must draw one number at a time, but draws {source.width}.")
+    return source

@@ -1,0 +1,45 @@
+"""The draws that built-in problems make for themselves."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from seqdec._checks import Array, Integers
+from seqdec.problems.sources._base import Source
+
+
+@dataclass(frozen=True, eq=False)
+class Standard(Source):
+    """Independent standard normal numbers, or uniform ones on [0, 1)."""
+
+    name = "_standard"
+    entries: int
+    law: Literal["normal", "uniform"] = "normal"
+
+    @property
+    def width(self) -> int:
+        return self.entries
+
+    def _draw(
+        self, rng: np.random.Generator, parameters: Array, draws: range, steps: Integers
+    ) -> Array:
+        shape = (len(draws), len(parameters), self.entries)
+        return rng.standard_normal(shape) if self.law == "normal" else rng.random(shape)
+
+
+@dataclass(frozen=True, eq=False)
+class Indices(Source):
+    """Whole numbers from 0 to `count` − 1, equally likely: a row of a data set, or a seed."""
+
+    name = "_indices"
+    count: int
+
+    @property
+    def width(self) -> int:
+        return 1
+
+    def _draw(
+        self, rng: np.random.Generator, parameters: Array, draws: range, steps: Integers
+    ) -> Array:
+        return rng.integers(self.count, size=(len(draws), len(parameters), 1)).astype(np.float64)
