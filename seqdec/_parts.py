@@ -9,7 +9,7 @@ from typing import Any, ClassVar, Generic, Literal, Self, TypeVar
 
 from seqdec._checks import InputError, choice, integer, number, show
 
-Units = Literal["step", "x"]
+Units = Literal["step", "x", "gradient", "curvature"]
 
 
 @dataclass(frozen=True)
@@ -18,6 +18,7 @@ class Range:
 
     With `units="step"` the ends are multiples of the problem's natural step size, and with
     `units="x"` of its typical distance, so that a range suits demand in tens or in thousands.
+    A "gradient" is a distance over a step size, and a "curvature" is one over a step size.
     """
 
     low: float

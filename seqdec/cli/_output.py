@@ -10,6 +10,9 @@ from typing import Any
 
 import numpy as np
 
+from seqdec._display import printable as printable
+from seqdec._display import settings as settings
+
 
 def print_json(document: Any) -> None:
     """Strict JSON has no infinity, so a diverged score or an unbounded interval is null."""
@@ -26,11 +29,6 @@ def _strict(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [_strict(each) for each in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
-
-
-def printable(text: object) -> str:
-    """Text from a user's file, without the control characters that a terminal would obey."""
-    return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in str(text))
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]], left: int = 1) -> None:
@@ -69,9 +67,3 @@ def working(title: str) -> Iterator[Callable[[int, int], None]]:
     with bar, contextlib.redirect_stdout(sys.stderr):
         task = bar.add_task(title, total=None)
         yield lambda done, total: bar.update(task, completed=done, total=total)
-
-
-def settings(params: dict[str, Any]) -> str:
-    """Parameters as a table shows them. Long lists, such as fitted weights, are left out."""
-    shown = {k: f"{v:.4g}" if isinstance(v, float) else str(v) for k, v in params.items()}
-    return " ".join(f"{key}={text if len(text) < 30 else '…'}" for key, text in shown.items())

@@ -1,20 +1,37 @@
 """Step-size rules: each chooses αₙ from the state Sⁿ, before Wⁿ⁺¹ is seen."""
 
 from seqdec._parts import Range, parameter
+from seqdec.policies._bakf import BAKF
 from seqdec.policies._base import STEP_SIZES, Policy, State
 from seqdec.policies._constant import Constant
+from seqdec.policies._dog import DoG
+from seqdec.policies._guaranteed import Lipschitz, StronglyConvex
 from seqdec.policies._harmonic import Harmonic
+from seqdec.policies._harmonic_floor import HarmonicFloor
 from seqdec.policies._kesten import Kesten
+from seqdec.policies._mcclain import McClain
 from seqdec.policies._one_over_n import OneOverN
+from seqdec.policies._polynomial import Polynomial
+from seqdec.policies._search_then_converge import SearchThenConverge
+from seqdec.policies._trigg import Trigg
 
 __all__ = [
+    "BAKF",
     "STEP_SIZES",
     "Constant",
+    "DoG",
     "Harmonic",
+    "HarmonicFloor",
     "Kesten",
+    "Lipschitz",
+    "McClain",
     "OneOverN",
     "Policy",
+    "Polynomial",
     "Range",
+    "SearchThenConverge",
     "State",
+    "StronglyConvex",
+    "Trigg",
     "parameter",
 ]

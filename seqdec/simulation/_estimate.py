@@ -1,4 +1,5 @@
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Self
 
@@ -48,3 +49,12 @@ class Estimate:
         if not -9 <= decimals <= 7:
             return f"{self.mean:.6g} ± {reach:.2g}"
         return f"{self.mean:,.{max(decimals, 0)}f} ± {reach:,.{max(decimals, 0)}f}"
+
+
+def columns(result: object, names: Iterable[str]) -> dict[str, float | None]:
+    """A result's estimates for a flat table. One called "test" gives "test", "test_low", …."""
+    return {
+        name if part == "mean" else f"{name}_{part}": getattr(getattr(result, name), part, None)
+        for name in names
+        for part in ("mean", "stderr", "low", "high")
+    }

@@ -1,11 +1,12 @@
 """The score of one policy."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from seqdec._checks import Array
+from seqdec._display import Table, Tabular
 from seqdec.model import Setup
 from seqdec.simulation._deciders import as_decider
 from seqdec.simulation._estimate import Estimate
@@ -13,8 +14,8 @@ from seqdec.simulation._simulation import Outcomes, Simulation, default_paths
 from seqdec.simulation._unwrap import setup_of
 
 
-@dataclass(frozen=True, eq=False)
-class Score:
+@dataclass(frozen=True, eq=False, repr=False)
+class Score(Tabular):
     """How a policy did, in the problem's own units and sign."""
 
     final: Estimate
@@ -23,14 +24,25 @@ class Score:
     """The sum of F(xⁿ, Wⁿ⁺¹) along the way: Powell's (5.23)."""
     regret: Estimate | None
     """The exact distance of E F(answer, W) from the optimum; `None` where that is not known."""
-    x: Array = field(repr=False)
+    x: Array
     """The answers, (paths, dim)."""
     diverged: int
     """The number of paths that diverged. Each counts as the worst possible result."""
     evaluations: int
     """The evaluations of F or its gradient that the search spent on each path."""
-    per_path: dict[str, Array] = field(repr=False)
+    per_path: dict[str, Array]
     """Each path's "final", "cumulative" and, if known, "regret", for paired comparisons."""
+
+    def _table(self) -> Table:
+        rows = [
+            (key, getattr(self, key) or "not known") for key in ("final", "cumulative", "regret")
+        ]
+        notes = [f"{self.diverged:,} path(s) diverged."] if self.diverged else []
+        return Table((f"{len(self.x):,} paths", "95% interval"), rows, notes=notes)
+
+    def _records(self) -> list[dict[str, Any]]:
+        table = self.per_path | {f"x{i}": column for i, column in enumerate(self.x.T)}
+        return [dict(zip(table, row, strict=True)) for row in zip(*table.values(), strict=True)]
 
 
 def evaluate(

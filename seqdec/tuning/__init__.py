@@ -1,8 +1,21 @@
 """Tunes policies with Optuna on some paths, and judges them on others."""
 
+from seqdec.tuning._by_gradient import policy_gradient, tune_by_gradient
 from seqdec.tuning._objective import Objective
+from seqdec.tuning._pareto import Front, Tradeoff, pareto
 from seqdec.tuning._result import Entry, Tuned
 from seqdec.tuning._scale import suggest_scale
 from seqdec.tuning._tune import tune
 
-__all__ = ["Entry", "Objective", "Tuned", "suggest_scale", "tune"]
+__all__ = [
+    "Entry",
+    "Front",
+    "Objective",
+    "Tradeoff",
+    "Tuned",
+    "pareto",
+    "policy_gradient",
+    "suggest_scale",
+    "tune",
+    "tune_by_gradient",
+]

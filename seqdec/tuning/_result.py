@@ -4,10 +4,12 @@ import os
 from dataclasses import dataclass, field
 from typing import Any
 
+from seqdec._display import Table, Tabular, settings
 from seqdec.files import save_policy
 from seqdec.model import Algorithm
 from seqdec.policies import Policy
 from seqdec.simulation import Estimate
+from seqdec.simulation._estimate import columns
 
 
 @dataclass(frozen=True)
@@ -32,9 +34,13 @@ class Entry:
     def params(self) -> dict[str, Any]:
         return self.policy.params if isinstance(self.policy, Policy | Algorithm) else {}
 
+    def _record(self) -> dict[str, Any]:
+        scores = columns(self, ("train", "test", "difference", "regret"))
+        return {"policy": self.name, "params": self.params, **scores, "diverged": self.diverged}
 
-@dataclass(frozen=True)
-class Tuned:
+
+@dataclass(frozen=True, repr=False)
+class Tuned(Tabular):
     """The winner, and the evidence for it."""
 
     leaderboard: list[Entry]
@@ -48,7 +54,7 @@ class Tuned:
     trials: int
     paths: int
     test_paths: int
-    studies: dict[str, Any] = field(repr=False, compare=False)
+    studies: dict[str, Any] = field(compare=False)
     """The Optuna study of each family, by name."""
 
     @property
@@ -60,3 +66,30 @@ class Tuned:
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the winner as a policy file, for `load_policy`."""
         save_policy(self.policy, path)
+
+    @property
+    def _goal(self) -> str:
+        """What was optimised, in words."""
+        measure = {"quantile": "quantile", "tvar": "tail value at risk"}.get(self.measure)
+        noun = "reward" if self.sense == "max" else "cost"
+        return f"{f'{100 * self.tail:g}% {measure} of ' if measure else ''}{self.objective} {noun}"
+
+    def _table(self) -> Table:
+        rows = [
+            (e.name, settings(e.params), e.train, e.test, e.difference if rank else None, e.regret)
+            for rank, e in enumerate(self.leaderboard)
+        ]
+        method = (
+            f"Ranked on {self.paths:,} tuning paths and reported on {self.test_paths:,} test "
+            "paths, with 95% intervals."
+        )
+        return Table(
+            ("policy", "parameters", "tuning", "test", "against best", "regret"),
+            rows,
+            left=2,
+            title=f"Best for {self._goal}: {self.policy.name} {settings(self.policy.params)}",
+            notes=[method, *(f"Warning: {text}" for text in self.warnings)],
+        )
+
+    def _records(self) -> list[dict[str, Any]]:
+        return [entry._record() for entry in self.leaderboard]

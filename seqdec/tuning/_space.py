@@ -10,7 +10,7 @@ from seqdec._parts import Family, Part, Range
 from seqdec.gradients._base import BATCHES
 from seqdec.model import Algorithm, Setup
 from seqdec.model._algorithm import ROLES
-from seqdec.policies import Policy
+from seqdec.policies import STEP_SIZES, Policy
 from seqdec.tuning._scale import natural_step
 
 if TYPE_CHECKING:
@@ -51,14 +51,19 @@ class Space:
             if self.families.setdefault(family.kind.role, family) is not family:
                 raise InputError(f"parts has more than one {family.kind.role}. Give one of each.")
         self.name = "+".join(family.kind.name for family in self.families.values())
+        for role in ROLES.keys() & self.families.keys():
+            self.families[role] = _inheriting(self.families[role], getattr(setups[0], role))
         parts = {role: self.families[role].member() for role in ROLES if role in self.families}
         variants = [setup.using(**parts) for setup in setups]
         _refuse_meaningless(variants[0], parts)
         policy = self.families["policy"]
         derived = policy.kind._derived(variants[0], seed, policy.fixed)
         self.families["policy"] = dataclasses.replace(policy, fixed={**derived, **policy.fixed})
+        steps = [natural_step(each, seed) for each in variants]
         units = {
-            "step": [natural_step(each, seed) for each in variants],
+            "step": steps,
+            "curvature": [1 / step for step in steps],
+            "gradient": [each.length / step for each, step in zip(variants, steps, strict=True)],
             "x": [each.length for each in variants],
             None: [1.0],
         }
@@ -107,13 +112,23 @@ def as_family(value: Any, role: type[Part] = Part) -> Family[Any]:
     )
 
 
+def _inheriting(family: Family[Any], own: Part) -> Family[Any]:
+    """What is not tuned stays as in the environment's own part.
+
+    So does `common`, whatever the estimator: it says whether the noise can be shared at all.
+    """
+    keys = own.arguments() if type(own) is family.kind else ["common"]
+    kept = {k: v for k, v in own.params.items() if k in keys and k in family.kind.arguments()}
+    return dataclasses.replace(family, fixed={**kept, **family.fixed})
+
+
 def _axis(kind: type[Part], key: str, span: Range, units: Sequence[float]) -> Axis:
     field = next(field for field in dataclasses.fields(kind) if field.name == key)
     low, high = span.low * min(units), span.high * max(units)
     default = field.default if isinstance(field.default, int | float) else (low + high) / 2
     if span.units is not None:
         default = math.sqrt(min(units)) * math.sqrt(max(units))
-        default *= 1 if span.units == "step" else math.sqrt(span.low * span.high)
+        default *= 1 if span is STEP_SIZES else math.sqrt(span.low * span.high)
     whole = type(field.default) is int
     guess = min(max(default, low), high)
     limits = field.metadata.get("limits", {})
@@ -124,7 +139,7 @@ def _affordable(batches: Range, setups: Sequence[Setup]) -> Range | None:
     """The batch sizes that leave two steps. Under a budget in steps, the largest would just win."""
     if any(setup.budget_in == "steps" for setup in setups):
         return None
-    most = min(batches.high, *(setup.steps // 2 for setup in setups))
+    most = min(batches.high, *(setup.steps * setup.gradient.batch // 2 for setup in setups))
     return Range(1, most) if most > 1 else None
 
 

@@ -1,0 +1,28 @@
+from typing import Annotated
+
+from typer import Argument, Option
+
+from seqdec.cli._options import ENV_HELP, Json, Seed, environment, names
+from seqdec.cli._output import print_json, working
+
+
+def run(
+    env: Annotated[str, Argument(help=ENV_HELP)],
+    policies: Annotated[
+        str, Option(help="Names with commas, or all.")
+    ] = "constant,one_over_n,harmonic,kesten",
+    trials: Annotated[int, Option(help="Trials for each family.")] = 100,
+    seed: Seed = 0,
+    json: Json = False,
+) -> None:
+    """Tune for final and cumulative reward together, and print the Pareto front."""
+    from seqdec.files import policy_document
+    from seqdec.tuning import pareto
+
+    with working("Tuning") as progress:
+        front = pareto(environment(env), names(policies), trials, seed, progress=progress)
+    if json:
+        points = [vars(each) | policy_document(each.policy) for each in front.points]
+        print_json({"front": points, "sense": front.sense, "seed": seed})
+    else:
+        print(front)

@@ -1,0 +1,75 @@
+import csv
+import sys
+
+import pytest
+
+ESTIMATE = {"mean", "stderr", "low", "high"}
+QUICK = ("--trials", 5, "--paths", 50, "--test-paths", 60)
+
+
+def test_tune_then_evaluate_agree(command, tmp_path):
+    status, tuned, _ = command("tune", "newsvendor", *QUICK, "--json", "--out", tmp_path / "a/b")
+    winner = tuned["leaderboard"][0]
+    assert status == 0
+    assert tuned["best"] == {"policy": winner["policy"], "params": winner["params"]}
+    assert set(winner["train"]) == set(winner["test"]) == set(winner["regret"]) == ESTIMATE
+    policy = tmp_path / "a/b/policy.json"
+    _, score, _ = command("evaluate", "newsvendor", "--policy", policy, "--paths", 60, "--json")
+    assert (score["final"], score["regret"]) == (winner["test"], winner["regret"])
+    rows = list(csv.DictReader((tmp_path / "a/b/leaderboard.csv").read_text().splitlines()))
+    assert [float(row["test"]) for row in rows] == [e["test"]["mean"] for e in tuned["leaderboard"]]
+
+
+def test_the_leaderboard_is_readable_and_nothing_is_written(command, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    _, out, _ = command("tune", "newsvendor", *QUICK, "--objective", "cumulative")
+    assert all(words in out for words in ("cumulative reward", "kesten", "±"))
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_users_module_may_print_without_spoiling_json(command, tmp_path, monkeypatch):
+    (tmp_path / "my_model.py").write_text(
+        "import seqdec\nprint('hello')\n"
+        "problem = seqdec.problems.Custom(lambda x, w: print('run') or (x[0] - w) ** 2)\n"
+        "env = seqdec.StochasticGradientEnv(problem, 1, budget=2, test_draws=1)\n"
+    )
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    _, tuned, err = command("tune", "my_model:env", "--trials", 2, "--paths", 2, "--json")
+    assert tuned["leaderboard"][0]["regret"] is None
+    assert "hello" in err
+
+
+def test_a_diverged_score_is_null(command, tmp_path):
+    policy = tmp_path / "policy.json"
+    policy.write_text('{"policy": "constant", "params": {"scale": 1000}}')
+    _, score, err = command("evaluate", "mean_estimation", "--policy", policy, "--json")
+    assert (score["final"]["mean"], score["diverged"]) == (None, 1000)
+    assert "diverged" in err
+
+
+def test_list(command):
+    _, listing, _ = command("list", "--json")
+    kesten = next(each for each in listing["policies"] if each["name"] == "kesten")
+    assert list(kesten["parameters"]) == ["scale", "theta"]
+    assert all(name in command("list")[1] for name in ("newsvendor", "kesten", "adam"))
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["tune", "newsvender"], "Did you mean 'newsvendor'"),
+        (["tune", "missing.toml"], "missing.toml: The file cannot be read"),
+        (["tune", "no_such_module:env"], "cannot be imported"),
+        (["tune", "json:env"], "has no 'env'"),
+        (["tune", "newsvendor", "--policies", "kestin"], "Did you mean 'kesten'"),
+        (["tune", "newsvendor", "--objective", "cumulativ"], "Did you mean 'cumulative'"),
+        (["tune", "newsvendor", "--trials", "0"], "trials must be at least 1"),
+        (["tune", "newsvendor", "--out", __file__], "is a file"),
+        (["evaluate", "newsvendor", "--policy", "missing.json"], "missing.json"),
+    ],
+)
+def test_bad_input_exits_with_2_and_a_message(arguments, message, command):
+    status, out, err = command(*arguments, "--json")
+    assert (status, out) == (2, "")
+    assert message in err
