@@ -147,7 +147,8 @@ class Paths:
         return fits
 
     def __getstate__(self) -> dict[str, Any]:
-        return {k: v for k, v in vars(self).items() if k not in ("_kept", "_origins", "_lock")}
+        kept = ("_kept", "_origins", "_room", "_lock")
+        return {k: v for k, v in vars(self).items() if k not in kept}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)

@@ -1,6 +1,7 @@
 """A fixed set of sample paths that one policy after another is run on."""
 
 import functools
+import itertools
 import os
 import threading
 from collections.abc import Callable, Iterator
@@ -13,6 +14,7 @@ from seqdec._checks import Array, Flags, InputError, integer
 from seqdec.engine import BLOCK, Loop
 from seqdec.model import Paths, Purpose, Search, Setup
 from seqdec.model._paths import ALLOWANCE
+from seqdec.simulation import _workers
 from seqdec.simulation._deciders import Decider, as_decider
 
 MOST_PATHS = 10**7
@@ -55,7 +57,19 @@ class Simulation:
 
     def run(self, policy: Any, *, final: bool = True, cumulative: bool = True) -> Outcomes:
         """Run a policy, an `Algorithm` or an agent to the end of every path."""
+        decider, workers = as_decider(policy), _workers.current.get()
+        if workers is not None and decider.parallel:
+            shares = list(_groups(self.count, _share(self.count, workers.size)))
+            done = workers.map(self._run_share, (decider, final, cumulative), shares)
+            pieces = list(itertools.chain.from_iterable(done))
+        else:
+            pieces = self._run_share(range(self.count), decider, final, cumulative)
+        x, finals, totals, diverged = map(np.concatenate, zip(*pieces, strict=True))
+        return Outcomes(x, finals, totals, diverged, self._setup_for(decider).steps)
 
+    def _run_share(
+        self, share: range, decider: Decider, final: bool, cumulative: bool
+    ) -> list[tuple[Any, ...]]:
         def episode(search: Search, loop: Loop) -> tuple[Any, ...]:
             search.run(loop)
             unknown = np.full(search.block.paths, np.nan)
@@ -66,23 +80,25 @@ class Simulation:
             )
             return x, *scores, diverged | np.isinf(scores).any(axis=0)
 
-        decider = as_decider(policy)
-        pieces = self.each(decider, episode, scoring=cumulative)
-        x, finals, totals, diverged = map(np.concatenate, zip(*pieces, strict=True))
-        return Outcomes(x, finals, totals, diverged, self._setup_for(decider).steps)
+        return self.each(decider, episode, scoring=cumulative, share=share)
 
     def _setup_for(self, decider: Decider) -> Setup:
         return self.setup.using(**decider.parts) if decider.parts else self.setup
 
     def each(
-        self, decider: Decider, episode: Callable[[Search, Loop], Result], *, scoring: bool
+        self,
+        decider: Decider,
+        episode: Callable[[Search, Loop], Result],
+        *,
+        scoring: bool,
+        share: range | None = None,
     ) -> list[Result]:
         """Call `episode` on each group of paths, started, with the loop that steps it."""
         setup = self._setup_for(decider)
         _checked_count(setup, self.count)
         # Only the latest parts' searches are kept, or a tuner would pile them up.
         parts = (setup.gradient, setup.direction, setup.answer, scoring)
-        self._idle = {key: idle for key, idle in self._idle.items() if key[0] == parts}
+        self._idle = {key: idle for key, idle in self._idle.copy().items() if key[0] == parts}
 
         def start(which: range) -> tuple[Search, Loop]:
             try:
@@ -94,10 +110,11 @@ class Simulation:
 
         def finish(search: Search, loop: Loop) -> Result:
             result = episode(search, loop)
-            self._idle[parts, search.block.paths].append(search)
+            self._idle.setdefault((parts, search.block.paths), []).append(search)
             return result
 
-        groups = list(_groups(self.count, decider.lanes))
+        share = share or range(self.count)
+        groups = list(_groups(share.stop, decider.lanes, share.start))
         first = start(groups[0])
         work = self.count * setup.schedule.draws(setup.steps) * setup.problem.dim
         parallel = decider.parallel and first[1].native and work >= _WORTH_A_THREAD
@@ -151,11 +168,17 @@ class Simulation:
         return of_group
 
     def __getstate__(self) -> dict[str, Any]:
-        return {k: v for k, v in vars(self).items() if k != "_expectation"} | {"_idle": {}}
+        state = {k: v for k, v in vars(self).items() if k != "_expectation"}
+        return state | {"_idle": {}, "_threads": 1}  # a copy is one worker among several
 
 
 def _groups(count: int, lanes: int, first: int = 0) -> Iterator[range]:
     return (range(start, min(start + lanes, count)) for start in range(first, count, lanes))
+
+
+def _share(count: int, workers: int) -> int:
+    """The paths in one task: few enough to keep every worker busy, and never astride two blocks."""
+    return 1 << max(count // (2 * workers), 1).bit_length() - 1
 
 
 def _in_order(task: Callable[[int], Result], count: int, threads: int) -> list[Result]:

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
@@ -17,6 +18,7 @@ from seqdec.policies import Constant, Harmonic, Kesten, OneOverN, Policy
 from seqdec.simulation import Simulation
 from seqdec.simulation._deciders import as_decider
 from seqdec.simulation._simulation import default_paths
+from seqdec.simulation._workers import spread_over
 from seqdec.tuning._arena import Arena, setups_of
 from seqdec.tuning._judging import edges, leaderboard, standings
 from seqdec.tuning._measure import Measure
@@ -41,6 +43,9 @@ def tune(
     agents: Mapping[str, Any] | None = None,
     measure: str = "mean",
     tail: float = 0.1,
+    storage: str | os.PathLike[str] | None = None,
+    study: str | None = None,
+    workers: Any = None,
     threads: int | None = None,
     progress: Callable[[int, int], None] | None = None,
 ) -> Tuned:
@@ -55,12 +60,16 @@ def tune(
     is judged by its worst environment. Trained `agents`, by name, are scored beside the tuned
     families but cannot win. `progress(done, total)` is called after each trial.
 
+    `storage`, a journal file or a database URL, keeps each finished trial, so that the same call
+    finishes a tuning that was stopped; `study` names one tuning among several kept there.
+    `workers` is a number of processes, an `Executor` or a Dask `Client`; the result is the same.
+
     >>> import gymnasium
     >>> tuned = tune(gymnasium.make("seqdec/Newsvendor-v0"), [Constant, OneOverN], trials=20)
     >>> tuned.policy.name
     'one_over_n'
     """
-    from seqdec.tuning._study import run_study
+    from seqdec.tuning._study import Studies
 
     trials = integer("trials", trials, at_least=1, at_most=MOST_TRIALS)
     seed = integer("seed", seed)
@@ -73,26 +82,19 @@ def tune(
 
     agents = _checked_agents(agents, spaces)
 
-    wanted = [trials if space.axes else 1 for space in spaces]
-    done = itertools.count(1)
-
-    def after_trial() -> None:
-        if progress is not None:
-            progress(next(done), sum(wanted))
-
-    studies = [
-        run_study(tuning, space, count, seed, after_trial)
-        for space, count in zip(spaces, wanted, strict=True)
-    ]
-    best = [(space, study.best_params) for space, study in zip(spaces, studies, strict=True)]
-    members = {space.name: space.member(params) for space, params in best}
-    entries = leaderboard(members, agents, tuning, test)
-    warnings = list(standings(entries, tuning.sign))
-    warnings += [text for space, params in best for text in edges(space, params)]
-    if math.isfinite(entries[0].train.mean):
-        checked = min(tuning.simulations[0].count, 256)
-        found = (memorising(setup, entries[0].policy, checked, seed) for setup in for_tuning)
-        warnings += itertools.islice(itertools.chain.from_iterable(found), 1)
+    studies = Studies(tuning, spaces, trials, seed, progress)
+    with studies.interruptible(), spread_over(workers):
+        studies.complete(storage, study)
+        best = [(space, studies.by_name[space.name].best_params) for space in spaces]
+        members = {space.name: space.member(params) for space, params in best}
+        entries = leaderboard(members, agents, tuning, test)
+        warnings = list(standings(entries, tuning.sign))
+        warnings += [text for space, params in best for text in edges(space, params)]
+        if math.isfinite(entries[0].train.mean):
+            warnings += studies.drift(entries[0].name, entries[0].train.mean)
+            checked = min(tuning.simulations[0].count, 256)
+            found = (memorising(setup, entries[0].policy, checked, seed) for setup in for_tuning)
+            warnings += itertools.islice(itertools.chain.from_iterable(found), 1)
     return Tuned(
         leaderboard=entries,
         warnings=warnings,
@@ -104,7 +106,7 @@ def tune(
         trials=trials,
         paths=tuning.simulations[0].count,
         test_paths=test.simulations[0].count,
-        studies={space.name: study for space, study in zip(spaces, studies, strict=True)},
+        studies=studies.by_name,
     )
 
 

@@ -1,9 +1,12 @@
+import contextlib
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 from typer import Option
 
+from seqdec._checks import InputError, show
 from seqdec.cli._options import ENV_HELP, Json, Seed, environment, names, prepare_folder
 from seqdec.cli._output import print_json, print_table, settings, warn, working
 
@@ -11,6 +14,7 @@ if TYPE_CHECKING:
     from seqdec.tuning import Tuned
 
 _PARTS = "Names with commas, or all, to tune together with the policy."
+_CONNECTING = 10  # seconds
 
 
 def run(
@@ -23,7 +27,7 @@ def run(
     policies: Annotated[
         str, Option(help="Names with commas, or all.")
     ] = "constant,one_over_n,harmonic,kesten",
-    trials: Annotated[int, Option(help="Trials for each family.")] = 100,
+    trials: Annotated[int, Option(help="Trials for each family, stored ones included.")] = 100,
     seed: Seed = 0,
     paths: Annotated[int | None, Option(help="Paths to tune on.")] = None,
     test_paths: Annotated[int | None, Option(help="Paths to report on.")] = None,
@@ -32,13 +36,23 @@ def run(
     answers: Annotated[str | None, Option(help=_PARTS)] = None,
     measure: Annotated[str, Option(help="mean, quantile or tvar.")] = "mean",
     tail: Annotated[float, Option(help="The share of worst paths, for quantile and tvar.")] = 0.1,
+    storage: Annotated[
+        str | None, Option(help="A journal file or a database URL, to resume from after a stop.")
+    ] = None,
+    study: Annotated[str | None, Option(help="A name, to keep several in one storage.")] = None,
+    workers: Annotated[int | None, Option(help="Processes, for a slow simulator.")] = None,
+    dask: Annotated[str | None, Option(help="The address of a Dask scheduler to run on.")] = None,
     out: Annotated[Path | None, Option(help="A folder for the policy and the results.")] = None,
     json: Json = False,
 ) -> None:
     """Tune step-size policies, and rank them on paths that no choice has seen."""
     from seqdec import tuning
 
-    with working("Tuning") as progress:
+    with (
+        _best_so_far(json, stored=storage is not None),
+        working("Tuning") as progress,
+        _workers(workers, dask) as pool,
+    ):
         envs = [environment(each, objective=objective) for each in env]
         prepare_folder(out)
         tuned = tuning.tune(
@@ -53,6 +67,9 @@ def run(
             answers=names(answers),
             measure=measure,
             tail=tail,
+            storage=storage,
+            study=study,
+            workers=pool,
             progress=progress,
         )
     if json:
@@ -62,6 +79,54 @@ def run(
     warn(tuned.warnings)
     if out is not None:
         _write(tuned, out)
+
+
+@contextlib.contextmanager
+def _workers(count: int | None, address: str | None) -> Iterator[Any]:
+    if address is None:
+        yield count
+        return
+    if count is not None:
+        raise InputError("--workers and --dask both say where to run. Give one of them.")
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError("--dask needs Dask: pip install 'seqdec[dask]'") from None
+    try:
+        if not address.strip():
+            raise ValueError("the address is empty")
+        client = Client(address, timeout=_CONNECTING, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"--dask is {show(address)}, where no scheduler answers: {error}. "
+            "Give the address that `dask scheduler` prints, such as tcp://host:8786."
+        ) from None
+    with contextlib.closing(client):
+        if not client.nthreads():
+            warn(["The scheduler has no workers yet. Start some with `dask worker`."])
+        yield client
+
+
+@contextlib.contextmanager
+def _best_so_far(json: bool, stored: bool) -> Iterator[None]:
+    """On Ctrl-C, print what has been found, and exit as a shell expects."""
+    from seqdec.files import policy_document
+    from seqdec.tuning._study import Interrupted
+
+    try:
+        yield
+    except KeyboardInterrupt as stop:
+        found = stop if isinstance(stop, Interrupted) else None
+        if json:
+            best = found and policy_document(found.policy)
+            print_json({"interrupted": True, "best": best, "score": found and found.score})
+        elif found:
+            print(f"Best so far: {found.policy.name} {settings(found.policy.params)}")
+            print(f"It scores {found.score:.6g} on the tuning paths, and has not been tested.")
+        where = f"after {found.done:,} of {found.total:,} trials" if found else "before any trial"
+        advice = "Run the same command to finish." if stored else "Use --storage to keep trials."
+        warn([f"Stopped {where}. {advice}"])
+        raise typer.Exit(130) from None
 
 
 def _document(tuned: "Tuned") -> dict[str, Any]:

@@ -1,0 +1,182 @@
+"""Other processes and machines, which each run a share of a simulation's paths.
+
+A path depends only on the seed and its number, so it does not matter who runs it, or how often.
+"""
+
+import contextlib
+import functools
+import os
+import pickle
+import signal
+import sys
+import threading
+import time
+from collections.abc import Iterator, Sequence
+from concurrent.futures import BrokenExecutor, Executor, Future
+from contextvars import ContextVar
+from typing import Any
+
+import seqdec
+from seqdec._checks import InputError, integer, show
+
+MOST_WORKERS = 1024
+
+_ATTEMPTS = 4  # fresh pools in a row that may finish nothing, before the simulator is blamed
+_USUAL_SIZE = 16  # of an executor that does not tell its own
+
+current: ContextVar["Workers | None"] = ContextVar("workers", default=None)
+
+
+@contextlib.contextmanager
+def spread_over(workers: Any) -> Iterator[None]:
+    """Within this block, simulations run on that many processes, an executor or a Dask client."""
+    pool = _as_workers(workers)
+    token = current.set(pool)
+    try:
+        yield
+    finally:
+        current.reset(token)
+        if pool is not None:
+            pool.close()
+
+
+def _as_workers(given: Any) -> "Workers | None":
+    if given is None:
+        return None
+    if hasattr(given, "get_executor"):
+        return Workers(given.get_executor(pure=False), sum(given.nthreads().values()))
+    if isinstance(given, Executor):
+        return Workers(given, getattr(given, "_max_workers", 0))
+    if not hasattr(given, "__float__"):
+        raise InputError(
+            "workers must be a number of processes, a concurrent.futures.Executor or a Dask "
+            f"Client, got {show(given)}."
+        )
+    count = integer("workers", given, at_least=1, at_most=MOST_WORKERS)
+    return _Processes(count) if count > 1 else None
+
+
+class Workers:
+    """An executor that belongs to the caller. Functions are sent to it with cloudpickle."""
+
+    def __init__(self, executor: Executor, size: int) -> None:
+        self._executor, self.size = executor, size or _USUAL_SIZE
+        self._missing: list[str] = []  # the user's modules that workers cannot import
+        self._packed_once = functools.lru_cache(maxsize=4)(self._packed)
+
+    def map(self, function: Any, arguments: Any, shares: Sequence[range]) -> list[Any]:
+        """`function(share, *arguments)` for each share. Workers keep `function` between calls."""
+        while True:
+            parcel = (seqdec.__version__, self._packed_once(function), self._packed(arguments))
+            try:
+                return self._gather(parcel, shares)
+            except _NotInstalledError as error:
+                (name,) = error.args
+                if name in self._missing or name not in sys.modules:
+                    raise InputError(f"A worker cannot import {name}. Install it there.") from None
+                self._missing.append(name)
+                self._packed_once.cache_clear()
+
+    def close(self) -> None:
+        """The caller's executor stays open."""
+
+    def _replace_lost(self) -> bool:
+        """Start afresh after a worker has died, if that is possible."""
+        return False
+
+    def _gather(self, parcel: tuple[str, bytes, bytes], shares: Sequence[range]) -> list[Any]:
+        results: dict[range, Any] = {}
+        fruitless = 0
+        while waiting := [share for share in shares if share not in results]:
+            futures: list[Future[Any]] = []
+            try:
+                futures.extend(self._executor.submit(_work, *parcel, share) for share in waiting)
+                for share, future in zip(waiting, futures, strict=True):
+                    results[share], fruitless = future.result(), 0
+            except BrokenExecutor as error:
+                fruitless += 1
+                if fruitless == _ATTEMPTS or not self._replace_lost():
+                    raise ChildProcessError(
+                        "The workers keep dying. The simulator may crash or run out of memory on "
+                        "these paths: run it without workers to see."
+                    ) from error
+            except BaseException:
+                self._abandon(futures)
+                raise
+        return [results[share] for share in shares]
+
+    def _abandon(self, futures: Sequence[Future[Any]]) -> None:
+        for future in futures:
+            future.cancel()
+
+    def _packed(self, value: Any) -> bytes:
+        import cloudpickle
+
+        with contextlib.ExitStack() as stack:
+            for name in set(self._missing) - cloudpickle.list_registry_pickle_by_value():
+                cloudpickle.register_pickle_by_value(sys.modules[name])
+                stack.callback(cloudpickle.unregister_pickle_by_value, sys.modules[name])
+            try:
+                return bytes(cloudpickle.dumps(value))
+            except (TypeError, pickle.PicklingError) as error:
+                raise InputError(
+                    f"The problem or the policy cannot be sent to workers: {error}. "
+                    "Open files, connections and locks inside your function, not outside it."
+                ) from None
+
+
+class _Processes(Workers):
+    """Processes on this machine, which are replaced if one dies."""
+
+    def __init__(self, count: int) -> None:
+        super().__init__(_pool(count), count)
+
+    def close(self) -> None:
+        pool: Any = self._executor
+        pool.shutdown(kill_workers=True)
+
+    def _replace_lost(self) -> bool:
+        self.close()
+        self._executor = _pool(self.size)
+        return True
+
+    def _abandon(self, futures: Sequence[Future[Any]]) -> None:
+        """`close` ends them, and loky fails on a future that was cancelled before that."""
+
+
+def _pool(count: int) -> Any:
+    from loky import ProcessPoolExecutor
+
+    return ProcessPoolExecutor(count, initializer=_serve, initargs=(os.getpid(),))
+
+
+def _serve(parent: int) -> None:
+    """Leave Ctrl-C and standard output to the parent, and do not outlive it."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    os.dup2(2, 1)
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.2)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
+class _NotInstalledError(Exception):
+    """A worker lacks this module, so its functions must be sent whole."""
+
+
+def _work(version: str, function: bytes, arguments: bytes, share: range) -> Any:
+    if version != seqdec.__version__:
+        raise InputError(
+            f"A worker has seqdec {seqdec.__version__}, and this is {version}. Make them alike."
+        )
+    try:
+        call, given = _kept(function), pickle.loads(arguments)
+    except ModuleNotFoundError as error:
+        raise _NotInstalledError(error.name) from None
+    return call(share, *given)
+
+
+_kept = functools.lru_cache(maxsize=4)(pickle.loads)  # with its draws and its compiled searches

@@ -1,0 +1,107 @@
+"""Studies that outlast the process that runs them.
+
+A trial is stored in one write, once it has finished. So a kill leaves nothing half done, and the
+stored trials are all that is needed to carry on exactly as an unbroken run would.
+"""
+
+import contextlib
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import optuna
+from optuna.trial import FrozenTrial, TrialState
+
+from seqdec._checks import InputError, show
+from seqdec.files._text import check_format, naming, table
+from seqdec.tuning._backends import Backend, connect
+from seqdec.tuning._fingerprint import Facts, differences
+
+FORMAT, VERSION = "seqdec-study", 1
+
+_RECORD = "seqdec"  # the user attribute of a study that says what is being tuned
+_PLACE = "seqdec_trial"  # the user attribute of a trial that gives its place in the sequence
+
+
+class Storage:
+    """The stored studies of one tuning, one for each family. Others may share their backend."""
+
+    def __init__(self, backend: Backend, name: str | None) -> None:
+        self._backend, self._name = backend, name
+        self._studies: dict[str, optuna.Study] = {}
+
+    def join(self, direction: Any, shared: Facts, families: Mapping[str, Facts]) -> None:
+        """Open each family's study. Nothing is written if any stored one had other settings."""
+        storage = self._backend.storage
+        with self._backend.lock("studies", True), naming(f"storage {self._backend.label}"):
+            titles = {self._title(family): family for family in families}
+            stored = {each.study_name: each for each in storage.get_all_studies()}
+            for title, found in stored.items():
+                if _RECORD in found.user_attrs:
+                    self._compare(found.user_attrs[_RECORD], shared, families)
+                elif title in titles and storage.get_n_trials(found._study_id):
+                    raise InputError(
+                        f"It has a study {title!r} that seqdec did not make. {_ELSEWHERE}"
+                    )
+            for title, family in titles.items():
+                if title in stored and _RECORD not in stored[title].user_attrs:
+                    storage.delete_study(stored.pop(title)._study_id)  # killed at its creation
+                if title in stored:
+                    study = optuna.load_study(study_name=title, storage=storage)
+                else:
+                    study = optuna.create_study(
+                        storage=storage, study_name=title, direction=direction
+                    )
+                    record = {"format": FORMAT, "version": VERSION, "study": self._name}
+                    record |= {"family": family, "shared": shared, "own": families[family]}
+                    study.set_user_attr(_RECORD, record)
+                self._studies[family] = study
+
+    def claim(self, family: str) -> contextlib.AbstractContextManager[bool]:
+        """Whether we have the right to add to a family's study, which one tuner has at a time."""
+        return self._backend.lock(f"study {self._title(family)}", False)
+
+    def trials(self, family: str) -> list[FrozenTrial]:
+        """Trials 0, 1, … of the family, as far as they are stored without a gap."""
+        found: dict[Any, FrozenTrial] = {}
+        for trial in self._studies[family].get_trials(False, [TrialState.COMPLETE]):
+            found.setdefault(trial.user_attrs.get(_PLACE), trial)
+        count = next(place for place in range(len(found) + 1) if place not in found)
+        return [found[place] for place in range(count)]
+
+    def add(self, family: str, place: int, trial: FrozenTrial) -> None:
+        trial.set_user_attr(_PLACE, place)
+        self._studies[family].add_trial(trial)
+
+    def _title(self, family: str) -> str:
+        return family if self._name is None else f"{self._name}/{family}"
+
+    def _compare(self, record: Any, shared: Facts, families: Mapping[str, Facts]) -> None:
+        record = table("A study's record", record)
+        if record.get("study") != self._name:
+            return
+        check_format(record, FORMAT, VERSION)
+        found = differences(table("A study's settings", record.get("shared")), shared)
+        if not found and (family := str(record.get("family"))) in families:
+            own = differences(table("A study's ranges", record.get("own")), families[family])
+            found = [f"{family}'s {each}" for each in own]
+        if found:
+            raise InputError(
+                f"It was tuned with other settings: {'; '.join(found)}. Restore them. {_ELSEWHERE}"
+            )
+
+
+_ELSEWHERE = "To start afresh, give another storage or another study name."
+
+
+@contextlib.contextmanager
+def opened(storage: object, name: object) -> Iterator[Storage | None]:
+    """The `storage` and `study` arguments of `tune`."""
+    if name is not None and not (isinstance(name, str) and 0 < len(name) <= 200):
+        raise InputError(f"study must be a name of 1 to 200 characters, got {show(name)}.")
+    if storage is None:
+        if name is not None:
+            raise InputError(f"study is {show(name)}, but there is no storage to keep it. Add one.")
+        yield None
+        return
+    with connect(storage) as backend:
+        yield Storage(backend, name)
