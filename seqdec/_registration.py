@@ -4,10 +4,23 @@ import gymnasium
 
 NAMES = (
     "newsvendor",
+    "cost_newsvendor",
+    "nested_newsvendor",
+    "futures",
     "mean_estimation",
+    "inventory",
+    "pricing",
+    "least_squares",
+    "sigmoid_network",
+    "damped_sine",
+    "max_affine",
+    "pooled_testing",
     "quadratic",
     "quadratic_with_gradient",
     "drifting_mean",
+    "drifting_newsvendor",
+    "jumping_newsvendor",
+    "seasonal_newsvendor",
 )
 
 

@@ -83,8 +83,7 @@ class Quadratic(Problem):
 
     @functools.cached_property
     def _best(self) -> Array | None:
-        h = self.curvatures
-        return constrained_minimiser(self.centers, lambda v: h * v, h[-1], self.feasible)
+        return constrained_minimiser(self.centers, np.sqrt(self.curvatures), self.feasible)
 
     def _landmarks(self, w: Array) -> Array:
         return np.tile(self.feasible.project(self.centers), (len(w), 1))

@@ -1,4 +1,5 @@
 from dataclasses import dataclass
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -6,6 +7,29 @@ from numpy.typing import ArrayLike
 from seqdec._checks import Array, InputError, array
 from seqdec._parts import Part
 from seqdec.engine import Call, Step
+
+
+class Linear(NamedTuple):
+    """A_ub·x ≤ b_ub, A_eq·x = b_eq and low ≤ x ≤ high. A matrix may have no rows."""
+
+    A_ub: Array
+    b_ub: Array
+    A_eq: Array
+    b_eq: Array
+    low: Array
+    high: Array
+
+    @classmethod
+    def between(cls, low: Array, high: Array) -> Self:
+        matrix, vector = np.empty((0, low.size)), np.empty(0)
+        return cls(matrix, vector, matrix, vector, low, high)
+
+    def minimiser(self, cost: Array) -> Array | None:
+        """A point of least cost · x; `None` if there is no least."""
+        from scipy.optimize import linprog
+
+        result = linprog(cost, *self[:4], bounds=np.column_stack([self.low, self.high]))
+        return np.asarray(result.x) if result.success else None
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,3 +69,7 @@ class FeasibleSet(Part, role="feasible set"):
     def _diameter(self, dim: int) -> float:
         """About the largest distance between two feasible points; infinite if there is none."""
         raise NotImplementedError
+
+    def _linear(self, dim: int) -> Linear | None:
+        """This set as a linear program's constraints; `None` if it is curved."""
+        return None

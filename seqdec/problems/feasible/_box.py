@@ -6,7 +6,7 @@ import numpy as np
 
 from seqdec._checks import Array, InputError, array, show
 from seqdec.engine import Call, Step
-from seqdec.problems.feasible._base import FeasibleSet
+from seqdec.problems.feasible._base import FeasibleSet, Linear
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +51,9 @@ class Box(FeasibleSet):
         low, high = self.limits(dim)
         return math.hypot(*(high - low))
 
+    def _linear(self, dim: int) -> Linear:
+        return Linear.between(*self.limits(dim))
+
 
 def clip(x: Array, low: Array, high: Array) -> None:
     for i in range(x.shape[0]):
@@ -58,24 +61,3 @@ def clip(x: Array, low: Array, high: Array) -> None:
         for path in range(x.shape[1]):
             raised = least if x[i, path] < least else x[i, path]
             x[i, path] = most if raised > most else raised
-
-
-def as_feasible_set(bounds: Any) -> FeasibleSet:
-    """A feasible set given as one, as scipy's bounds or (low, high) pairs, or as `None`."""
-    if isinstance(bounds, FeasibleSet):
-        return bounds
-    if bounds is None:
-        return Box()
-    if hasattr(bounds, "lb"):
-        return Box(np.squeeze(bounds.lb), np.squeeze(bounds.ub))
-    try:
-        pairs = [(low, high) for low, high in bounds]
-    except (TypeError, ValueError):
-        raise InputError(
-            "bounds must be a (low, high) pair for each variable, such as [(0, 1), (0, None)], "
-            f"or a feasible set, got {show(bounds)}."
-        ) from None
-    return Box(
-        [-math.inf if low is None else low for low, _ in pairs],
-        [math.inf if high is None else high for _, high in pairs],
-    )

@@ -2,6 +2,8 @@
 
 from seqdec.problems.sources._base import Independent, Source, as_single_source, as_source
 from seqdec.problems.sources._changed import Rescaled
+from seqdec.problems.sources._combined import Held, Joined, Repeated
+from seqdec.problems.sources._empirical import Empirical
 from seqdec.problems.sources._law import Law, is_distribution
 from seqdec.problems.sources._plain import Indices, Standard
 from seqdec.problems.sources._replay import Replay
@@ -10,10 +12,14 @@ from seqdec.problems.sources._uncertain import Uncertain
 
 __all__ = [
     "Drift",
+    "Empirical",
+    "Held",
     "Independent",
     "Indices",
+    "Joined",
     "Jumps",
     "Law",
+    "Repeated",
     "Replay",
     "Rescaled",
     "Seasons",

@@ -8,6 +8,7 @@ import numpy as np
 
 from seqdec._checks import Array, InputError
 from seqdec.problems.sources._leftover import Leftover, tabulate_leftover
+from seqdec.problems.sources._table import Table
 
 
 def is_distribution(value: object) -> bool:
@@ -28,8 +29,13 @@ class Law:
 
     def __init__(self, distribution: Any) -> None:
         self.distribution = distribution() if hasattr(distribution, "freeze") else distribution
+        listed: Any = getattr(self.distribution, "dist", None)
+        if hasattr(listed, "xk"):
+            moved = self.distribution.support()[0] - listed.xk[0]
+            self.distribution = Table(np.add.outer(listed.xk, moved, dtype=float), listed.pk)
         self.shift: Array | float = 0.0
         self.factor: Array | float = 1.0
+        self._is_transformed = False
         self._is_frozen = hasattr(distribution, "rvs")
         self._is_joint = not hasattr(distribution, "support")
         self._tables: list[Leftover | None] = []  # shared with transformed copies
@@ -60,6 +66,12 @@ class Law:
         return law
 
     @property
+    def is_discrete(self) -> bool:
+        kinds = type(getattr(self.distribution, "dist", self.distribution)).__mro__
+        names = ("Table", "rv_discrete", "DiscreteDistribution")
+        return any(kind.__name__ in names for kind in kinds)
+
+    @property
     def width(self) -> int:
         return self.shape[-1] if self.shape else 1
 
@@ -67,6 +79,7 @@ class Law:
         """The law of shift + factor · W."""
         law = copy.copy(self)
         law.shift, law.factor = shift + factor * self.shift, factor * self.factor
+        law._is_transformed = True
         return law
 
     def marginals(self) -> "Law | None":
@@ -81,14 +94,15 @@ class Law:
         return Law(stats.norm(self.distribution.mean, deviations)) if deviations.all() else None
 
     def sample(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
-        """Draws of V, in a shape that ends with the width."""
+        """Draws, in a shape that ends with the width."""
         if self._is_joint:
             draws = self.distribution.rvs(size=math.prod(shape[:-1]), random_state=rng)
         elif self._is_frozen:
             draws = self.distribution.rvs(size=shape, random_state=rng)
         else:
             draws = self.distribution.sample(shape[: len(shape) - len(self.shape)], rng=rng)
-        return np.asarray(draws, dtype=np.float64).reshape(shape)
+        drawn = np.asarray(draws, dtype=np.float64).reshape(shape)
+        return self.shift + self.factor * drawn if self._is_transformed else drawn
 
     def mean(self) -> Array:
         return np.asarray(self.shift + self.factor * self.distribution.mean())

@@ -1,11 +1,12 @@
 """E max(x − W, 0), the integral of W's distribution function up to x, for any scipy law."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
 from seqdec._checks import Array
+from seqdec.problems.sources._table import Table
 
 if TYPE_CHECKING:
     from seqdec.problems.sources._law import Law
@@ -14,25 +15,22 @@ Leftover: TypeAlias = Callable[[Array], Array]
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
 _LARGEST_TABLE = 20_000_000
+_TOLERANCE = 1e-11  # of the spread of W, for the integral between two knots
 
 
 def tabulate_leftover(law: "Law") -> Leftover | None:
     """Integrate between knots once, so that a later x needs only the part past its last knot."""
     with np.errstate(all="ignore"):
-        discrete = _is_discrete(law.distribution)
-        knots = _atoms(law) if discrete else _quantiles(law)
-    if knots is None or not np.isfinite(knots).all():
-        return None
-
-    def integral(low: Array, high: Array) -> Array:
-        if discrete:
-            return (high - low) * law.cdf((low + high) / 2)
-        half = (high - low) / 2
-        nodes = low + half + np.multiply.outer(_NODES, half)
-        return half * np.tensordot(_WEIGHTS, law.cdf(nodes), axes=1)
+        knots = _atoms(law) if law.is_discrete else _quantiles(law)
+        if knots is None or not np.isfinite(knots).all():
+            return None
+        if not law.is_discrete and len(law.shape) < 2:
+            knots = _refined(law, knots)
 
     totals = np.zeros_like(knots)
-    np.cumsum(integral(knots[:-1], knots[1:]), axis=0, out=totals[1:])
+    np.cumsum(_integral(law, knots[:-1], knots[1:]), axis=0, out=totals[1:])
+    if not law.is_discrete and _has_heavy_left_tail(law, knots):
+        return None
 
     def leftover(x: Array) -> Array:
         inside = np.clip(x, knots[0], knots[-1])
@@ -41,31 +39,56 @@ def tabulate_leftover(law: "Law") -> Leftover | None:
         else:
             index = (knots <= inside).sum(axis=0) - 1
         knot, total = (np.take_along_axis(t, index[None], axis=0)[0] for t in (knots, totals))
-        return np.asarray(total + integral(knot, inside) + np.maximum(x - knots[-1], 0))
+        return np.asarray(total + _integral(law, knot, inside) + np.maximum(x - knots[-1], 0))
 
     return leftover
 
 
-def _is_discrete(distribution: Any) -> bool:
-    classes = type(getattr(distribution, "dist", distribution)).__mro__
-    return any(each.__name__ in ("rv_discrete", "DiscreteDistribution") for each in classes)
+def _integral(law: "Law", low: Array, high: Array) -> Array:
+    half = (high - low) / 2
+    with np.errstate(all="ignore"):  # scipy's formulas overflow, harmlessly, far out in a tail
+        if law.is_discrete:
+            return 2 * half * law.cdf(low + half)
+        nodes = low + half + np.multiply.outer(_NODES, half)
+        return half * np.tensordot(_WEIGHTS, law.cdf(nodes), axes=1)
+
+
+def _spread(law: "Law") -> Array:
+    return law.quantile(0.95) - law.quantile(0.05)
 
 
 def _quantiles(law: "Law") -> Array:
     """Knots that crowd into the tails, and leave out a probability of 10⁻¹⁴ at each end."""
-    # A law that all paths share can afford enough knots to resolve kinks and gaps.
-    inner = 1000 if len(law.shape) < 2 else 24
+    inner = 200 if len(law.shape) < 2 else 24  # fewer where each path has a law of its own
     tail = np.geomspace(1e-14, 1 / inner, 20, endpoint=False)
     levels = np.concatenate([tail, np.arange(1, inner) / inner, 1 - tail[::-1]])
     return np.maximum.accumulate(law.quantile(levels[:, None, None]), axis=0)
 
 
+def _refined(law: "Law", knots: Array) -> Array:
+    """More knots wherever halving an interval changes its integral: at a kink, a gap or a pole."""
+    low, high, found = knots[:-1], knots[1:], [knots]
+    tolerance = _TOLERANCE * _spread(law)
+    while 0 < len(low) <= 2 * len(knots) and len(found) < 40:
+        middle = (low + high) / 2
+        halves = _integral(law, low, middle) + _integral(law, middle, high)
+        error = np.abs(halves - _integral(law, low, high))
+        rough = (error > tolerance + 1e-13 * halves).any(axis=(1, 2))
+        found.append(middle[rough])
+        low, high = np.vstack([low[rough], found[-1]]), np.vstack([found[-1], high[rough]])
+    return np.sort(np.vstack(found), axis=0)
+
+
+def _has_heavy_left_tail(law: "Law", knots: Array) -> bool:
+    """Whether what lies below the first knot matters. For a Cauchy law it is infinite."""
+    return bool((1e-14 * (law.quantile(0.5) - knots[0]) > 1e-6 * _spread(law)).any())
+
+
 def _atoms(law: "Law") -> Array | None:
     """Every value that a discrete W takes with more than a negligible probability."""
+    if isinstance(law.distribution, Table):
+        return law.distribution.atoms[:, None, :]
     low, high = law.distribution.support()
-    table = getattr(getattr(law.distribution, "dist", None), "xk", None)
-    if table is not None:
-        return np.asarray(table - table[0] + low, dtype=np.float64)[:, None, None]
     median, reach = law.quantile(0.5), np.ceil(40 * np.sqrt(law.variance()) + 40)
     first = np.atleast_2d(np.maximum(low, median - reach))
     count = np.max(np.minimum(high, median + reach) - first) + 1

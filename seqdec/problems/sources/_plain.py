@@ -27,6 +27,9 @@ class Standard(Source):
         shape = (len(draws), len(parameters), self.entries)
         return rng.standard_normal(shape) if self.law == "normal" else rng.random(shape)
 
+    def _mean(self, parameters: Array, step: int) -> Array:
+        return np.full((len(parameters), self.entries), 0.0 if self.law == "normal" else 0.5)
+
 
 @dataclass(frozen=True, eq=False)
 class Indices(Source):

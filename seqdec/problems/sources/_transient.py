@@ -12,6 +12,7 @@ import numpy as np
 
 from seqdec._checks import Array, InputError, Integers, array, integer, number, show
 from seqdec._parts import parameter
+from seqdec.problems.sources._base import as_single_source
 from seqdec.problems.sources._changed import Change, _Changed
 from seqdec.problems.sources._keyed import random_walk, uniform
 from seqdec.problems.sources._law import Law, is_distribution
@@ -73,9 +74,7 @@ class Jumps(_Changed):
                 )
             self._store("at", at)
         if is_distribution(self.shift):
-            law = Law.checked("Jumps' shift", self.shift)
-            if law.width != 1:
-                raise InputError(f"Jumps' shift must draw one number, but draws {law.width}.")
+            as_single_source("Jumps' shift", self.shift)
             return
         shifts = np.atleast_1d(array("Jumps' shift", self.shift))
         if self.at is None or shifts.shape != self.at.shape:

@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from seqdec._checks import Array, InputError, Integers, number, show
+from seqdec._checks import Array, InputError, Integers, show
 from seqdec.problems.sources._base import Source
+from seqdec.problems.sources._combined import Held
 from seqdec.problems.sources._law import Law, is_distribution
 
 
@@ -34,7 +35,8 @@ class Uncertain(Source):
             )
         self._store("distribution", distribution)
         self._store("priors", dict(priors))
-        self._store("_laws", {key: _prior(key, value) for key, value in priors.items()})
+        held = [Held.checked(f"Uncertain's {key}", value) for key, value in priors.items()]
+        self._store("_held", held)
         self._law(self._parameters(np.random.default_rng(0), range(256)), 0)
 
     @property
@@ -43,9 +45,8 @@ class Uncertain(Source):
 
     def _parameters(self, rng: np.random.Generator, paths: range) -> Array:
         parameters = np.empty((len(paths), len(self.priors)))
-        for column, prior in enumerate(vars(self)["_laws"].values()):
-            drawn = prior.sample(rng, (len(paths), 1)) if isinstance(prior, Law) else prior
-            parameters[:, [column]] = drawn
+        for column, held in enumerate(vars(self)["_held"]):
+            parameters[:, [column]] = held._parameters(rng, paths)
         return parameters
 
     def _draw(
@@ -71,12 +72,3 @@ class Uncertain(Source):
                 "Choose priors that give valid parameters only."
             )
         return law
-
-
-def _prior(name: str, value: Any) -> Law | float:
-    if not is_distribution(value):
-        return number(f"Uncertain's {name}, if not a distribution,", value)
-    law = Law.checked(name, value)
-    if law.width != 1:
-        raise InputError(f"Uncertain's {name} must draw one number, but draws {law.width}.")
-    return law

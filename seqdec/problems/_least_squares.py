@@ -1,0 +1,94 @@
+import functools
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from seqdec._checks import Array
+from seqdec.problems._base import Expectation, Problem
+from seqdec.problems._convex import constrained_minimiser
+from seqdec.problems._data import checked_data
+from seqdec.problems.feasible import as_feasible_set
+from seqdec.problems.sources import Indices
+
+
+@dataclass(frozen=True, eq=False)
+class LeastSquares(Problem):
+    """Fit a linear model to a data set, one observation at a time.
+
+        F(x, W) = ½ (aᵂ · x − yᵂ)²,  minimised,  W a row picked at random
+        ∇F(x, W) = (aᵂ · x − yᵂ) aᵂ
+
+    The rows a are `features` and y is `targets`; for an intercept, add a column of ones. E F is
+    half the mean squared error on the data. Powell, *Reinforcement Learning and Stochastic
+    Optimization*, section 5.1.
+
+    >>> LeastSquares(features=[[1, 0], [1, 1], [1, 2]], targets=[1, 3, 4]).dim
+    2
+    """
+
+    features: Any
+    targets: Any
+    bounds: Any = None
+
+    def __post_init__(self) -> None:
+        features, targets = checked_data(self.features, self.targets)
+        self._store("features", features)
+        self._store("targets", targets)
+        self._define("min", features.shape[1], Indices(len(targets)), as_feasible_set(self.bounds))
+
+    def _values(self, x: Array, w: Array, out: Array) -> None:
+        for path in range(x.shape[1]):
+            out[path] = residual(self.features, self.targets, int(w[0, path]), x, path) ** 2 / 2
+
+    def _gradients(self, x: Array, w: Array, out: Array) -> None:
+        for path in range(x.shape[1]):
+            row = int(w[0, path])
+            error = residual(self.features, self.targets, row, x, path)
+            for i in range(x.shape[0]):
+                out[i, path] = error * self.features[row, i]
+
+    def _hessians(self, x: Array, w: Array, out: Array) -> None:
+        for path in range(x.shape[1]):
+            row = int(w[0, path])
+            for i in range(x.shape[0]):
+                for j in range(x.shape[0]):
+                    out[i, j, path] = self.features[row, i] * self.features[row, j]
+
+    def _expectation(self, parameters: Array, step: int) -> Expectation:
+        def value(x: Array) -> Array:
+            errors = x @ self._factor[:, :-1].T - self._factor[:, -1]
+            return np.asarray((errors**2).sum(axis=-1) / 2)
+
+        return Expectation(value, None if self._best is None else value(self._best))
+
+    @functools.cached_property
+    def _factor(self) -> Array:
+        """A few rows (a, y) whose squared errors add up to the data's mean, whatever x is."""
+        data = np.column_stack([self.features, self.targets])
+        return np.asarray(np.linalg.qr(data, mode="r") / len(data) ** 0.5)
+
+    @functools.cached_property
+    def _unconstrained(self) -> Array:
+        # Columns in very different units must not pass for a lack of rank.
+        units = np.abs(self.features).max(axis=0)
+        units[units == 0] = 1
+        fitted = np.linalg.lstsq(self._factor[:, :-1] / units, self._factor[:, -1])[0]
+        return np.asarray(fitted / units)
+
+    @functools.cached_property
+    def _best(self) -> Array | None:
+        return constrained_minimiser(self._unconstrained, self._factor[:, :-1], self.feasible)
+
+    def _landmarks(self, w: Array) -> Array:
+        return np.tile(self.feasible.project(self._unconstrained), (len(w), 1))
+
+    def _rescaled(self, factor: float) -> Self:
+        return replace(self, targets=factor * self.targets)
+
+
+def residual(features: Array, targets: Array, row: int, x: Array, path: int) -> float:
+    error = -targets[row]
+    for i in range(x.shape[0]):
+        error += features[row, i] * x[i, path]
+    return float(error)
