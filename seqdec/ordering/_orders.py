@@ -1,0 +1,216 @@
+"""`order`, its result, and the daily routine that carries a result on."""
+
+import os
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from seqdec._checks import InputError, choice, integer, show
+from seqdec._display import Table, Tabular
+from seqdec.ordering._history import Sales, some
+from seqdec.ordering._holdout import Holdout
+from seqdec.ordering._inputs import as_sales
+from seqdec.ordering._series import Planner, SeriesOrders, quantity
+from seqdec.ordering._state import checked_planner, read_state, write_state
+from seqdec.ordering._terms import Terms
+from seqdec.policies import Policy
+
+Progress = Callable[[int, int], None]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Orders(Tabular):
+    """The next order for each series. Index it by a series' name or position."""
+
+    series: tuple[SeriesOrders, ...]
+    notes: list[str]
+    """How the data was read."""
+    warnings: list[str]
+    """What was missing, odd or left out."""
+    _planner: Planner
+    _reading: dict[str, Any]
+
+    @property
+    def terms(self) -> Terms:
+        """The price, cost, salvage and pack, and the critical `ratio`."""
+        return self._planner.terms
+
+    @property
+    def next_order(self) -> float:
+        """The next order, where there is one series."""
+        return self._only("next_order").next_order
+
+    @property
+    def holdout(self) -> Holdout | None:
+        """The hold-out periods, where there is one series."""
+        return self._only("holdout").holdout
+
+    def __getitem__(self, key: str | int) -> SeriesOrders:
+        if not isinstance(key, str):
+            return self.series[key]
+        named = {each.name: each for each in self.series}
+        return named[choice("series", key, named)]
+
+    def __iter__(self) -> Iterator[SeriesOrders]:
+        return iter(self.series)
+
+    def __len__(self) -> int:
+        return len(self.series)
+
+    def update(
+        self,
+        demand: Any,
+        *,
+        dates: Any = None,
+        by: Any = None,
+        features: Any = None,
+        stocked: Any = None,
+        missing: str | None = None,
+        start: int | None = None,
+        progress: Progress | None = None,
+    ) -> "Orders":
+        """The orders after some new periods, with no tuning. This result stays as it is.
+
+        The arguments are those of `order`. A period that was fed before changes nothing. Without
+        dates, give the whole history, or the number of the first period given as `start`.
+        """
+        sales = as_sales(demand, dates, by, features, stocked, missing)
+        start = None if start is None else integer("start", start, at_most=10**12)
+        planner, warnings = self._planner, list(sales.warnings)
+        if sales.features != planner.features:
+            raise InputError(
+                f"features are {show(list(sales.features))}, but the rule was tuned with "
+                f"{show(list(planner.features))}. Give the same ones, in the same order."
+            )
+        fed = {history.name.casefold(): history for history in sales.series}
+        if len(self) == len(fed) == 1 and sales.series[0].name == "demand":  # a bare array
+            fed = {self.series[0].name.casefold(): sales.series[0]}
+        series, idle = [], []
+        for old in self.series:
+            history = fed.pop(old.name.casefold(), None)
+            idle += [show(old.name)] * (history is None)
+            series.append(planner.carry_on(old.name, old._rule, history, start, warnings))
+            if progress is not None:
+                progress(len(series), len(self))
+        if len(idle) == len(self):
+            raise InputError(
+                f"The new periods are for {some(show(h.name) for h in fed.values())}, but the "
+                f"series are {some(idle)}. Use the same names, or tune again."
+            )
+        if idle:
+            warnings.append(f"There are no rows for {some(idle)}, whose orders stay as they were.")
+        series += _tuned(planner, Sales(list(fed.values())), warnings, None)
+        return Orders(
+            tuple(series), sales.notes, warnings, planner, sales._reading or self._reading
+        )
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the state for `load_orders`. A kill or a full disk leaves the old file whole."""
+        write_state(path, self._planner, {s.name: s._rule for s in self.series}, self._reading)
+
+    def _only(self, attribute: str) -> SeriesOrders:
+        if len(self) != 1:
+            raise InputError(f"There are {len(self)} series. Ask one: orders[name].{attribute}.")
+        return self.series[0]
+
+    def _table(self) -> Table:
+        if len(self) == 1:
+            return self.series[0]._table()
+        rows, behind = [], []
+        for each in self.series:
+            row = [each.name, each.next_date, quantity(each.next_order), f"{each.periods:,}"]
+            row.append(str(each.season) if each.season > 1 else "none")
+            if (holdout := each.holdout) is not None:
+                own = holdout.methods["policy"]
+                row += map(quantity, (holdout.cost, *holdout.baselines.values()))
+                row += [f"{own.profit.mean:,.1f}", f"{own.service_level.mean:.0%}"]
+                row.append(quantity(own.waste.mean))
+                behind += [show(each.name)] * ("did not beat" in holdout.verdict)
+            rows.append(row)
+        header = ("series", "for", "order", "periods", "season", "cost", "fixed", "rolling")
+        header += ("hindsight", "profit", "service", "waste")  # type: ignore[assignment]
+        width = max(map(len, rows))
+        notes = [_COLUMNS] * (width == len(header))
+        if behind:
+            notes.append(f"The tuned policy did not beat the better simple rule on {some(behind)}.")
+        if short := [show(s.name) for s in self.series if s.verdict.startswith("Stock ran out")]:
+            notes.append(f"Stock ran out for {some(short)}, so costs cannot rank the rules there.")
+        padded = [row + [None] * (width - len(row)) for row in rows]
+        return Table(header[:width], padded, left=2, notes=notes)
+
+    def _records(self) -> list[dict[str, Any]]:
+        return [record for each in self.series for record in each._records()]
+
+
+_COLUMNS = (
+    "From cost on, figures are means over the hold-out periods. Fixed, rolling and hindsight are "
+    "the costs\nof the fixed quantile, the rolling quantile and the best constant order."
+)
+
+
+def order(
+    demand: Any,
+    price: float,
+    cost: float,
+    *,
+    salvage: float = 0.0,
+    pack: float | None = None,
+    season: int | None = None,
+    holdout: float = 0.3,
+    dates: Any = None,
+    by: Any = None,
+    features: Any = None,
+    stocked: Any = None,
+    missing: str | None = None,
+    policy: Policy | str = "constant",
+    progress: Progress | None = None,
+) -> Orders:
+    """Tune an order rule on the earlier periods, replay the later ones, and give the next order.
+
+    demand    One series, or a table with one in each column: an array, a mapping, a pandas object
+              (whose index may hold the dates), or what `read_sales` returns. NaN is missing.
+    pack      Orders are multiples of this; 1 gives whole units.
+    season    Its length in periods, or 1 for none. By default the tuning periods decide.
+    holdout   The share of periods, at the end, that tuning does not see.
+    by        A label for each row, which splits a long table into series.
+    features  Columns that are known before ordering, such as holidays. A last row whose demand
+              is NaN gives their values for the next period.
+    stocked   The quantities stocked, where `demand` holds sales that stock-outs cut short.
+    missing   What an absent date is: "skip" (unknown), "zero", or "open" (zero if others sold).
+    policy    The step-size policy that every candidate's steps are multiplied by.
+
+    >>> week = [20, 20, 20, 20, 30, 50, 40]
+    >>> orders = order(week * 20 + week[:5], price=15, cost=5, pack=1)
+    >>> orders[0].season, orders.next_order
+    (7, 50.0)
+    """
+    terms = Terms(price, cost, salvage, pack)
+    sales = as_sales(demand, dates, by, features, stocked, missing)
+    planner = checked_planner(terms, policy, season, holdout, sales.features)
+    warnings = list(sales.warnings)
+    series = _tuned(planner, sales, warnings, progress)
+    if not series:
+        raise InputError(planner.too_short(sales.series[0]))
+    return Orders(tuple(series), sales.notes, warnings, planner, sales._reading)
+
+
+def load_orders(path: str | os.PathLike[str]) -> Orders:
+    """The orders that `Orders.save` wrote, ready for `update`."""
+    planner, rules, reading = read_state(path)
+    series = tuple(planner.carry_on(name, rule, None, None, []) for name, rule in rules.items())
+    return Orders(series, [], [], planner, reading)
+
+
+def _tuned(
+    planner: Planner, sales: Sales, warnings: list[str], progress: Progress | None
+) -> list[SeriesOrders]:
+    """One new product must not hold up the others, so a short series is only reported."""
+    series = []
+    for done, history in enumerate(sales.series, 1):
+        if reason := planner.too_short(history):
+            warnings.append(f"{reason} It gets no order.")
+        else:
+            series.append(planner.tune(history, warnings))
+        if progress is not None:
+            progress(done, len(sales.series))
+    return series

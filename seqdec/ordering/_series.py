@@ -1,0 +1,238 @@
+"""One series from its history to its next order: tuned afresh, or carried on from a saved rule."""
+
+import datetime
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from seqdec._checks import Array, InputError, show
+from seqdec._display import Table, Tabular
+from seqdec.files import policy_document
+from seqdec.ordering._calendar import Dates
+from seqdec.ordering._history import History, some
+from seqdec.ordering._holdout import Holdout, judge
+from seqdec.ordering._mixture import CANDIDATES, SETTINGS, Mixture
+from seqdec.ordering._rule import Periods, Rule, as_dates
+from seqdec.ordering._terms import Terms
+from seqdec.policies import Policy
+
+FEWEST_PERIODS = 5  # to tune on
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SeriesOrders(Tabular):
+    """The next order for one series, and how the policy has done on it."""
+
+    name: str
+    periods: int
+    mean_demand: float
+    next_order: float
+    next_date: datetime.date | None
+    season: int
+    """The length of the season; 1 if there is none."""
+    policy: dict[str, Any]
+    """The step-size policy, and the settings of the candidate that has cost least of late."""
+    demand: Array
+    """The periods learnt from in this run: after an update, the new ones only."""
+    dates: Dates | None
+    holdout: Holdout | None
+    notes: list[str]
+    _rule: Rule = field(repr=False)
+
+    @property
+    def verdict(self) -> str:
+        """How the policy did against the simple rules, in a sentence; empty with no hold-out."""
+        return "" if self.holdout is None else self.holdout.verdict
+
+    def _table(self) -> Table:
+        when = "the next period" if self.next_date is None else f"{self.next_date:%A %Y-%m-%d}"
+        title = f"{self.name}: order {quantity(self.next_order)} for {when}."
+        if self.holdout is None:
+            row = (f"{self.periods:,}", f"{self.demand.size:,}", quantity(self.mean_demand))
+            return Table(("periods", "new", "mean demand"), [row], 0, title, self.notes)
+        table = self.holdout._table()
+        notes = [*table.notes, *self.notes]
+        return Table(table.header, table.rows, 1, f"{title}\n{table.title}", notes)
+
+    def _records(self) -> list[dict[str, Any]]:
+        keys = ("name", "periods", "mean_demand", "season", "next_date", "next_order")
+        record = {key: getattr(self, key) for key in keys}
+        if self.holdout is not None:
+            record |= {"cost": self.holdout.cost, **self.holdout.baselines}
+        return [record]
+
+
+@dataclass(frozen=True)
+class Planner:
+    """What all the series of one call share."""
+
+    terms: Terms
+    policy: Policy
+    season: int | None
+    holdout: float
+    features: tuple[str, ...]
+
+    def too_short(self, history: History) -> str:
+        """Why a history cannot be tuned on; empty if it can."""
+        count = int(np.count_nonzero(~np.isnan(history.demand)))
+        if self._tuning(count) >= FEWEST_PERIODS:
+            return ""
+        return (
+            f"{show(history.name)} has {count:,} period(s), which leaves {self._tuning(count)} to "
+            f"tune on, and at least {FEWEST_PERIODS} are needed. Give a longer history or a "
+            "smaller holdout."
+        )
+
+    def tune(self, history: History, warnings: list[str]) -> SeriesOrders:
+        periods, coming = Periods.of(history).split()
+        start, dated = self._tuning(periods.demand.size), history.dates is not None
+        rule = Rule.tuned(periods(slice(start)), dated, self.season, self.terms, self.policy)
+        mixture = rule.mixture(self.terms, self.policy)
+        rule, orders = rule.learn(mixture, periods, self.terms)
+        holdout = None
+        if start < periods.demand.size:
+            dates = as_dates(periods.stamps) if dated else None
+            places = rule.places(periods.stamps)
+            holdout = judge(periods, start, orders[start:], places, dates, self.terms)
+        if 2 * rule.season > start:
+            warnings.append(
+                f"{show(history.name)} has {start:,} tuning periods, under two seasons of "
+                f"{rule.season:,}, so its seasonal effects are poorly known."
+            )
+        notes = [self._season_note(rule), *_stock_notes(history, periods)]
+        return self._result(history.name, rule, mixture, periods, coming, holdout, notes)
+
+    def carry_on(
+        self, name: str, rule: Rule, history: History | None, start: int | None, warnings: list[str]
+    ) -> SeriesOrders:
+        """Learn from the periods of `history` that come after the rule's last."""
+        notes = []
+        if history is None:
+            blank = History(name, np.empty(0), None, np.empty((0, len(self.features))), None)
+            new, coming = Periods.of(blank).split()
+        else:
+            fed = _unseen(rule, history, start, warnings)
+            new, coming = fed.split()
+            if repeats := history.demand.size - fed.demand.size:
+                notes.append(f"{repeats:,} period(s) had been fed before, and change nothing.")
+            if new.stamps.size and new.stamps[0] > rule.following():
+                warnings.append(
+                    f"{show(name)} is missing the periods between {_when(rule, rule.last)} and "
+                    f"{_when(rule, new.stamps[0])}. They are left out, and cannot be fed later."
+                )
+            notes += _stock_notes(history, new)
+        mixture = rule.mixture(self.terms, self.policy)
+        rule, _ = rule.learn(mixture, new, self.terms)
+        return self._result(name, rule, mixture, new, coming, None, notes)
+
+    def _tuning(self, periods: int) -> int:
+        return int(periods * (1 - self.holdout))
+
+    def _season_note(self, rule: Rule) -> str:
+        source = "as given" if self.season is not None else "found in the tuning periods"
+        if rule.season == 1:
+            return f"No season, {source}." if self.season else f"No season was {source}."
+        kind = "period" if rule.period == "row" else rule.period
+        if self.season not in (None, rule.season):
+            source = f"of which {self.season} are open"
+        return f"Season of {rule.season} {kind}s, {source}."
+
+    def _result(
+        self,
+        name: str,
+        rule: Rule,
+        mixture: Mixture,
+        learnt: Periods,
+        coming: Periods,
+        holdout: Holdout | None,
+        notes: list[str],
+    ) -> SeriesOrders:
+        stamp, features = rule.following(), np.full((1, len(self.features)), np.nan)
+        if coming.stamps.size:
+            stamp, features = int(coming.stamps[0]), coming.features
+        order = rule.order(mixture, stamp, features, self.terms)
+        for column, feature in enumerate(self.features):
+            if blanks := int(np.isnan(learnt.features[:, column]).sum()):
+                filling = "0" if rule.scales[2, column] else "the value before"
+                notes.append(
+                    f"{show(feature)} is blank in {blanks:,} period(s), read as {filling}."
+                )
+            if np.isnan(features[0, column]):
+                notes.append(
+                    f"The next order assumes {show(feature)} = "
+                    f"{rule.completed(features)[0, column]:g}. To set it, end the history with a "
+                    "row that has the features and no demand."
+                )
+        leader = int(mixture.weights.argmax())
+        policy = policy_document(self.policy) | {
+            "candidates": CANDIDATES.shape[1],
+            "leader": dict(zip(SETTINGS, CANDIDATES[:, leader].tolist(), strict=True)),
+        }
+        return SeriesOrders(
+            name,
+            rule.periods,
+            rule.total / rule.periods,
+            order,
+            datetime.date.fromisoformat(_when(rule, stamp)) if rule.dated else None,
+            rule.season,
+            policy,
+            learnt.demand,
+            as_dates(learnt.stamps) if rule.dated else None,
+            holdout,
+            notes,
+            rule,
+        )
+
+
+def quantity(value: float) -> str:
+    """An amount, to the digits that matter in an order."""
+    return f"{value:,.0f}" if value >= 1000 else f"{value:.4g}"
+
+
+def _stock_notes(history: History, periods: Periods) -> list[str]:
+    if history.stocked is None or not periods.demand.size:
+        return []
+    share = periods.sold_out.mean()
+    notes = [f"Stock ran out in {share:.0%} of periods; demand was then at least the sales."]
+    if share > 0.8 and periods.demand.size >= FEWEST_PERIODS:
+        notes.append("So the order is largely a guess beyond the sales. Stock more to learn more.")
+    if blank := int((np.isnan(history.stocked) & ~np.isnan(history.demand)).sum()):
+        notes.append(f"{blank:,} period(s) have no quantity stocked, and count as not sold out.")
+    if over := int((history.demand > history.stocked).sum()):
+        notes.append(f"{over:,} period(s) sold more than was stocked, and count as sold out.")
+    return notes
+
+
+def _when(rule: Rule, stamp: Any) -> str:
+    return str(as_dates(stamp)) if rule.dated else f"period {int(stamp)}"
+
+
+def _unseen(rule: Rule, history: History, start: int | None, warnings: list[str]) -> Periods:
+    """The periods after the rule's last. Those before it should be the ones that it learnt."""
+    name = show(history.name)
+    if rule.dated != (history.dates is not None):
+        had, has = ("with", "none") if rule.dated else ("without", "them")
+        raise InputError(
+            f"{name} was tuned {had} dates, and the new periods have {has}. Give them alike, or "
+            "tune again."
+        )
+    if start is not None and rule.dated:
+        raise InputError(f"start is {start}, but {name} has dates. Leave start out.")
+    fed = Periods.of(history, start or 0)
+    stamps, demand = rule.recent
+    again = fed((fed.stamps >= stamps[0]) & (fed.stamps <= rule.last) & ~np.isnan(fed.demand))
+    at = np.searchsorted(stamps, again.stamps)
+    differing = again.stamps[(stamps[at] != again.stamps) | ~np.isclose(demand[at], again.demand)]
+    if not rule.dated and start is None and (differing.size or rule.last not in again.stamps):
+        raise InputError(
+            f"{name} has no dates, so new periods cannot be told from ones already fed. Give the "
+            f"whole history, or say where these begin: the next period is --start {rule.last + 1}."
+        )
+    if differing.size:
+        changed = some(_when(rule, stamp) for stamp in differing)
+        warnings.append(
+            f"{name} differs from what was fed before on {changed}. "
+            "The earlier record stands; tune again on the whole history to correct it."
+        )
+    return fed(fed.stamps > rule.last)

@@ -1,0 +1,110 @@
+"""The state file: JSON that holds each series' rule, so that tomorrow needs no tuning."""
+
+import base64
+import dataclasses
+import json
+import os
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from seqdec._checks import InputError, choice, integer, number, show
+from seqdec.files import policy_document, read_document, write_atomically
+from seqdec.files._text import check_format, naming, table
+from seqdec.ordering._calendar import SEASONS
+from seqdec.ordering._rule import Rule
+from seqdec.ordering._series import Planner
+from seqdec.ordering._terms import Terms
+from seqdec.policies import Policy
+
+FORMAT, VERSION = "seqdec-order-state", 1
+LARGEST_STATE = 2**30
+LONGEST_SEASON = 1000
+
+
+def write_state(
+    path: str | os.PathLike[str],
+    planner: Planner,
+    rules: Mapping[str, Rule],
+    reading: Mapping[str, Any],
+) -> None:
+    document = {
+        "format": FORMAT,
+        "version": VERSION,
+        "terms": dataclasses.asdict(planner.terms),
+        **policy_document(planner.policy),
+        "season": planner.season,
+        "holdout": planner.holdout,
+        "features": planner.features,
+        "reading": reading,
+        "series": {name: _rule_document(rule) for name, rule in rules.items()},
+    }
+    text = json.dumps(document, indent=1, allow_nan=False) + "\n"
+    if len(text) > LARGEST_STATE:
+        raise InputError("The state would be larger than the limit of 1 GB. Split the series.")
+    write_atomically(path, text)
+
+
+def read_state(path: str | os.PathLike[str]) -> tuple[Planner, dict[str, Rule], dict[str, Any]]:
+    with naming(os.fspath(path)):
+        document = read_document(path, "JSON", LARGEST_STATE)
+        if document.get("format") != FORMAT:
+            raise InputError("This is not a state that `seqdec order` saved. Name another file.")
+        check_format(document, FORMAT, VERSION)
+        try:
+            planner = checked_planner(
+                Terms(**document["terms"]),
+                Policy.named(document["policy"]).build(document["params"]),
+                document["season"],
+                document["holdout"],
+                tuple(map(str, document["features"])),
+            )
+            series = table("series", document["series"])
+            rules = {name: _rule(each, planner) for name, each in series.items()}
+            return planner, rules, table("reading", document["reading"])
+        except (KeyError, TypeError, ValueError) as error:
+            cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error).rstrip(".")
+            raise InputError(
+                f"The state is damaged: {cause}. Tune again on the whole history."
+            ) from None
+
+
+def checked_planner(
+    terms: Terms, policy: Any, season: Any, holdout: Any, features: tuple[str, ...]
+) -> Planner:
+    if season is not None:
+        season = integer("season", season, at_least=1, at_most=LONGEST_SEASON)
+    holdout = number("holdout", holdout, at_least=0, below=1)
+    return Planner(terms, Policy.coerce(policy), season, holdout, features)
+
+
+def _rule_document(rule: Rule) -> dict[str, Any]:
+    plain = {key: getattr(rule, key) for key in ("period", "season", "unit", "periods", "total")}
+    arrays = {"scales": rule.scales, "recent": rule.recent, **rule.arrays}
+    # Base 64 keeps every bit, in half the space of decimals.
+    return plain | {
+        name: base64.b64encode(values.astype("<f8").tobytes()).decode()
+        for name, values in arrays.items()
+    }
+
+
+def _rule(document: Mapping[str, Any], planner: Planner) -> Rule:
+    def array(name: str, shape: tuple[int, ...]) -> Any:
+        values = np.frombuffer(base64.b64decode(document[name], validate=True), "<f8")
+        if not np.isfinite(values).all() or (name == "recent" and not values.size):
+            raise ValueError(f"{show(name)} is empty or not finite")
+        return values.reshape(shape).astype(np.float64)
+
+    rule = Rule(
+        choice("period", document["period"], SEASONS),
+        integer("season", document["season"], at_least=1, at_most=LONGEST_SEASON),
+        number("unit", document["unit"], above=0),
+        array("scales", (4, len(planner.features))),
+        {},
+        array("recent", (2, -1)),
+        integer("periods", document["periods"], at_least=1),
+        number("total", document["total"], at_least=0),
+    )
+    blank = rule.mixture(planner.terms, planner.policy).arrays
+    return dataclasses.replace(rule, arrays={k: array(k, v.shape) for k, v in blank.items()})
