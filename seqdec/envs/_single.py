@@ -7,16 +7,16 @@ import gymnasium
 import numpy as np
 from gymnasium import spaces
 
-from seqdec._checks import Array, InputError, choice, integer, show
+from seqdec._checks import Array, InputError, integer, show
 from seqdec.answers import Answer
 from seqdec.directions import Direction
-from seqdec.engine import BLOCK, Loop
+from seqdec.envs._deck import Deck
+from seqdec.envs._episodes import Episodes
+from seqdec.envs._rendering import METADATA, checked_mode, frame, warn_of_no_mode
 from seqdec.gradients import Gradient
-from seqdec.model import Observer, Paths, Search, Setup, step_sizes
+from seqdec.model import Setup, step_sizes
 from seqdec.model._observer import LARGEST
 from seqdec.problems import Problem
-
-_ALLOWANCE = 32 * 2**20
 
 
 class EpisodeOver(gymnasium.error.ResetNeeded, RuntimeError):
@@ -49,9 +49,10 @@ class StochasticGradientEnv(gymnasium.Env[dict[str, Array], Any]):
     Arguments
         `gradient`, `direction` and `answer` are parts from the modules of those names, or their
         names. The gradient is exact if the problem has one, and otherwise SPSA.
+        `render_mode` is "ansi" or "rgb_array".
     """
 
-    metadata: dict[str, Any] = {"render_modes": []}  # noqa: RUF012
+    metadata = METADATA
 
     def __init__(
         self,
@@ -78,13 +79,11 @@ class StochasticGradientEnv(gymnasium.Env[dict[str, Array], Any]):
             budget_in=budget_in,
             test_draws=test_draws,
         )
-        if render_mode is not None:
-            self.render_mode = choice("render_mode", render_mode, self.metadata["render_modes"])
+        self.render_mode = checked_mode(render_mode)
         self.observation_space, self.action_space = spaces_of(setup)
-        self._paths: Paths | None = None
-        self._episode = -1
-        self._n = self._loaded = setup.steps
-        self._search: Search | None = None
+        self._cumulative = setup.objective == "cumulative"
+        self._deck = Deck(setup)
+        self._episode: Episodes | None = None
 
     @property
     def problem(self) -> Problem:
@@ -105,80 +104,48 @@ class StochasticGradientEnv(gymnasium.Env[dict[str, Array], Any]):
             raise InputError(f"reset takes no options, got {show(options)}.")
         seed = None if seed is None else integer("seed", seed)
         super().reset(seed=seed)
-        if seed is not None or self._paths is None:
-            seed = int(self.np_random.integers(2**63)) if seed is None else seed
-            self._paths, self._episode = Paths(self._setup, seed, allowance=_ALLOWANCE), -1
-        self._episode += 1
-        if self._episode % BLOCK == 0:
-            self._paths.forget()
-        self._begin()
-        return self._observer.one(), {}
+        self._deck.shuffle(seed, self.np_random)
+        episode = self._episode or Episodes(self._setup, 1, watched=self.render_mode is not None)
+        episode.start(*self._deck.deal(1))
+        self._episode = episode
+        return episode.observer.one(), {}
 
     def step(self, action: Any) -> tuple[dict[str, Array], float, bool, bool, dict[str, Any]]:
-        search = self._search
-        if self._n == self._loaded:
-            if search is None or self._n == self._setup.steps:
-                raise EpisodeOver(
-                    f"No episode is under way: each ends after {self._setup.steps} steps. "
-                    "Call reset() before step()."
-                )
-            self._loaded = search.load()
+        episode, setup = self._episode, self._setup
+        if episode is None or episode.n == setup.steps:
+            raise EpisodeOver(
+                f"No episode is under way: each ends after {setup.steps} steps. "
+                "Call reset() before step()."
+            )
+        observer = episode.observer
+        # The usual action is checked without NumPy, which would double the cost of a step.
         usual = type(action) is np.ndarray and action.shape == (1,)
         alpha = action.item() if usual else action
         if not (type(alpha) is float and 0 <= alpha < math.inf):
-            alpha = step_sizes(action, self._observer.diverged)[0]
-        self._alpha[0] = alpha
-        self._transition()
-        self._n += 1
-        reward, diverged = self._outcome.tolist()
-        if self._n == self._setup.steps:
-            return self._finish(reward)
-        reward = reward if self._cumulative else 0.0
-        return self._observer.one(), reward, False, False, {"diverged": diverged != 0}
+            alpha = step_sizes(action, observer.diverged)[0]
+        episode.alpha[0] = alpha
+        episode.advance()
+        if episode.n < setup.steps:
+            reward, diverged = observer.outcome.tolist()
+            reward = reward if self._cumulative else 0.0
+            return observer.one(), reward, False, False, {"diverged": diverged != 0}
+        rewards, lost, answers = episode.ending()
+        spent = setup.schedule.evaluations(setup.steps)
+        info = {"diverged": bool(lost[0]), "answer": answers[0], "evaluations": spent}
+        return observer.one(), float(rewards[0]), True, False, info
 
-    def _finish(self, reward: float) -> tuple[dict[str, Array], float, bool, bool, dict[str, Any]]:
-        search, setup = self._search, self._setup
-        assert search is not None
-        score = float((search.cumulative() if self._cumulative else search.final())[0])
-        diverged = math.isinf(score)
-        if diverged or not self._cumulative:
-            reward = max(setup.problem.sign * score, -LARGEST)
-        info = {
-            "diverged": diverged,
-            "answer": search.answer()[:, 0].copy(),
-            "evaluations": setup.schedule.evaluations(setup.steps),
-        }
-        return self._observer.one(), reward, True, False, info
+    def render(self) -> Any:
+        """The episode so far: a line of text for "ansi", or a chart for "rgb_array"."""
+        if self.render_mode is None:
+            return warn_of_no_mode()
+        if self._episode is None:
+            raise EpisodeOver("There is nothing to show yet. Call reset() before render().")
+        return frame(self.render_mode, self._setup, self._episode.history(0))
 
-    def _begin(self) -> None:
-        """Start the current episode. The first one also compiles the search."""
-        assert self._paths is not None
-        if self._search is None:
-            self._cumulative = self._setup.objective == "cumulative"
-            search = Search(self._setup, 1, scoring=self._cumulative)
-            self._observer = Observer(search)
-            self._transition = Loop([*search.transition, self._observer.refresh])
-            self._alpha, self._outcome = search.block.alpha, self._observer.rows[0, -2:]
-            self._search = search
-        self._search.start(self._paths, range(self._episode, self._episode + 1))
-        self._observer.refresh()
-        self._n = self._loaded = 0
-
-    def __getstate__(self) -> dict[str, Any]:
-        compiled = ("_observer", "_transition", "_alpha", "_outcome")
-        state = {key: value for key, value in vars(self).items() if key not in compiled}
-        state["_search"] = self._search and [array.copy() for array in self._search.block.arrays]
-        return state
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, _search=None)
-        if state["_search"] is not None:
-            self._begin()
-            assert self._search is not None
-            for array, saved in zip(self._search.block.arrays, state["_search"], strict=True):
-                array[...] = saved
-            self._observer.refresh()
-            self._n = self._loaded = state["_n"]
+    def _final_reward(self) -> float:
+        """What a final objective would pay if the search stopped now."""
+        assert self._episode is not None
+        return float(self._episode.final_reward()[0])
 
 
 def spaces_of(setup: Setup) -> tuple[spaces.Space[Any], spaces.Box]:

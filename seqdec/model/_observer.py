@@ -24,6 +24,8 @@ class Observer:
         sign = search.setup.problem.sign
         self.refresh = Call(_observe, *state, sign, search.value, search.limit, self.rows)
         self._row = self.rows[0]
+        self.outcome = self._row[-2:]
+        """The first path's reward, and 1 if it has diverged."""
 
     def one(self) -> dict[str, Array]:
         """The first path's observation, in new arrays."""
@@ -37,31 +39,48 @@ class Observer:
 
     def many(self) -> dict[str, Array]:
         """Every path's observation, in new arrays with a row for each."""
-        rows, dim = self.rows, self._dim
-        return {
-            "gradient": rows[:, dim:-4].copy(),
-            "n": rows[:, -4:-3].copy(),
-            "sign_changes": rows[:, -3:-2].copy(),
-            "x": rows[:, :dim].copy(),
-        }
+        return as_columns(self.rows)
+
+    @property
+    def rewards(self) -> Array:
+        """The last step's F(xⁿ, Wⁿ⁺¹) as a reward, on each path."""
+        return self.rows[:, -2].copy()
 
     @property
     def diverged(self) -> Flags:
         return self.rows[:, -1].astype(bool)
 
 
-def step_sizes(action: Any, diverged: Flags) -> Array:
-    """An agent's action as a step size for each path. What it says to a diverged path is moot."""
+def as_columns(rows: Array) -> dict[str, Array]:
+    """The observations in an observer's `rows`, in new arrays."""
+    dim = rows.shape[1] // 2 - 2
+    return {
+        "gradient": rows[:, dim:-4].copy(),
+        "n": rows[:, -4:-3].copy(),
+        "sign_changes": rows[:, -3:-2].copy(),
+        "x": rows[:, :dim].copy(),
+    }
+
+
+def one_each(action: Any, paths: int) -> Array:
+    """An action as a new array with one number for each path."""
     try:
-        alpha = np.asarray(action)
-        if alpha.dtype.kind not in "iuf":
+        given = np.asarray(action)
+        if given.dtype.kind not in "iuf":
             raise TypeError
     except (TypeError, ValueError):
-        raise InputError(f"The action must be a step size, a number, got {show(action)}.") from None
-    if alpha.size != diverged.size or alpha.shape not in ((), (alpha.size,), (alpha.size, 1)):
-        wanted = (1,) if diverged.size == 1 else (diverged.size, 1)
-        raise InputError(f"The action must have shape {wanted}, got shape {alpha.shape}.")
-    alpha = alpha.astype(np.float64).ravel()
+        raise InputError(f"The action must be a number, got {show(action)}.") from None
+    if given.size != paths or given.shape not in ((), (paths,), (paths, 1)):
+        wanted = (1,) if paths == 1 else (paths, 1)
+        raise InputError(f"The action must have shape {wanted}, got shape {given.shape}.")
+    return given.astype(np.float64).ravel()
+
+
+def step_sizes(action: Any, diverged: Flags) -> Array:
+    """An agent's action as a step size for each path. What it says to a diverged path is moot."""
+    alpha = one_each(action, diverged.size)
+    if alpha.min() >= 0 and alpha.max() < np.inf:
+        return alpha
     valid = (alpha >= 0) & (alpha < np.inf)
     for bad in alpha[~(valid | diverged)]:
         raise InputError(f"The action is a step size: a finite number, at least 0. Got {bad}.")

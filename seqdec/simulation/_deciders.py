@@ -5,6 +5,9 @@ from typing import Any, Protocol
 
 from seqdec._checks import InputError, show
 from seqdec.engine import BLOCK, Step, aligned
+from seqdec.envs import Batched
+from seqdec.envs._single import spaces_of
+from seqdec.envs._view import View
 from seqdec.model import Algorithm, Observer, Search, step_sizes
 from seqdec.policies import Policy
 from seqdec.policies._base import Agent
@@ -31,10 +34,12 @@ def as_decider(policy: Any) -> Decider:
         policy = Algorithm(policy)
     if isinstance(policy, Algorithm):
         return _Rule(policy)
+    if not isinstance(policy, type) and callable(getattr(policy, "predict", None)):
+        return _Model(policy)
     if isinstance(policy, type) or not callable(policy):
         raise InputError(
             "policy must be a policy with its parameters, such as Kesten(scale=1, theta=10), "
-            f"or a function from an observation to an action, got {show(policy)}."
+            f"a function from an observation to an action, or a trained model, got {show(policy)}."
         )
     return _Function(policy)
 
@@ -52,25 +57,74 @@ class _Rule:
 
 
 class _Function:
-    """A user's function. It may keep state, so it meets whole episodes, one after another."""
+    """A user's function. It may keep state, so unless `Batched` it meets one episode at a time."""
 
-    lanes = 1
     parallel = False
 
     def __init__(self, agent: Callable[[Any], Any]) -> None:
-        self.agent = agent
+        self.agent, self._batched = agent, isinstance(agent, Batched)
+        self.lanes = BLOCK if self._batched else 1
         self.parts: dict[str, Any] = {}
 
     def bind(self, search: Search) -> Step:
-        return _Ask(self.agent, search)
+        return _Ask(self.agent, search, self._batched)
+
+
+class _Model:
+    """A trained model with Stable-Baselines3's `predict`, asked without its exploration noise."""
+
+    lanes = BLOCK
+    parallel = False
+
+    def __init__(self, model: Any) -> None:
+        self.model = model
+        self.parts: dict[str, Any] = {}
+
+    def bind(self, search: Search) -> Step:
+        self._refuse_other_spaces(search)
+        memory: dict[str, Any] = {}
+
+        def agent(observations: Any) -> Any:
+            answer = self.model.predict(observations, deterministic=True, **memory)
+            if not (isinstance(answer, tuple) and len(answer) == 2):
+                raise InputError(
+                    f"The model's predict must return (actions, state), got {show(answer)}. "
+                    "Pass Batched(function) for a model of another kind."
+                )
+            if answer[1] is not None:
+                memory["state"] = answer[1]  # a recurrent model's
+            return answer[0]
+
+        return _Ask(agent, search, batched=True)
+
+    def _refuse_other_spaces(self, search: Search) -> None:
+        view = _view_of(search)
+        offered = view.observation_space if view else spaces_of(search.setup)[0]
+        wanted = getattr(self.model, "observation_space", offered)
+        if wanted.shape != offered.shape:
+            raise InputError(
+                f"The model observes {show(wanted)}, but env gives {show(offered)}. Pass env "
+                "wrapped as it was in training, such as for_agents(env)."
+            )
 
 
 class _Ask:
     native: tuple[int, int] | None = None
 
-    def __init__(self, agent: Callable[[Any], Any], search: Search) -> None:
+    def __init__(self, agent: Callable[[Any], Any], search: Search, batched: bool) -> None:
         self._agent, self._alpha, self._observer = agent, search.block.alpha, Observer(search)
+        self._observe = self._observer.many if batched else self._observer.one
+        self._view = _view_of(search)
 
     def __call__(self) -> None:
         self._observer.refresh()
-        self._alpha[:] = step_sizes(self._agent(self._observer.one()), self._observer.diverged)
+        seen, view = self._observe(), self._view
+        if view is None:
+            self._alpha[:] = step_sizes(self._agent(seen), self._observer.diverged)
+        else:
+            self._alpha[:] = view.step_sizes(self._agent(view.observe(seen)), self._alpha.size)
+
+
+def _view_of(search: Search) -> View | None:
+    """The view that `setup_of` found, if the environment was wrapped by `for_agents`."""
+    return getattr(search.setup, "view", None)

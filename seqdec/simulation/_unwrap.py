@@ -1,33 +1,30 @@
 """From a Gymnasium environment to the setup that the engine runs."""
 
-import gymnasium
-from gymnasium import wrappers
+from typing import Any
 
 from seqdec._checks import InputError, show
-from seqdec.envs import StochasticGradientEnv
+from seqdec.envs import StochasticGradientEnv, StochasticGradientVectorEnv
+from seqdec.envs._for_agents import ForAgents, ForVectorAgents
+from seqdec.envs._layers import layers, refuse_changes
 from seqdec.model import Setup
 
-_HARMLESS = (wrappers.OrderEnforcing, wrappers.PassiveEnvChecker, wrappers.RecordEpisodeStatistics)
+_VIEWS = (ForAgents, ForVectorAgents)
 
 
-def setup_of(env: object) -> Setup:
-    """The setup of `env`. The engine bypasses `step`, so what alters that is refused."""
-    while isinstance(env, gymnasium.Wrapper):
-        if type(env) not in _HARMLESS:
-            raise InputError(
-                f"env is wrapped in {type(env).__name__}, which the engine cannot apply. "
-                "Pass env.unwrapped to score the search without it, or step env yourself."
-            )
-        env = env.env
-    if not isinstance(env, StochasticGradientEnv):
+def setup_of(env: Any) -> Setup:
+    """The setup of `env`. The engine bypasses `step`, so what alters that is refused.
+
+    `for_agents` is honoured: the setup then has a `view`, through which agents see and act.
+    """
+    core = getattr(env, "unwrapped", None)
+    if not isinstance(core, StochasticGradientEnv | StochasticGradientVectorEnv):
         raise InputError(
             "env must be a StochasticGradientEnv, such as "
             f"gymnasium.make('seqdec/Newsvendor-v0'), got {show(env)}."
         )
-    for method in ("step", "reset"):
-        if getattr(type(env), method) is not getattr(StochasticGradientEnv, method):
-            raise InputError(
-                f"{type(env).__name__} overrides {method}, which the engine cannot apply. "
-                "Put the change in a Custom problem, or step env yourself."
-            )
-    return env._setup
+    remedy = "Pass env.unwrapped to score the search without it, or step env yourself."
+    refuse_changes(env, "the engine", remedy, but=_VIEWS)
+    for layer in layers(env):
+        if isinstance(layer, _VIEWS):
+            return core._setup.using(view=layer._view)
+    return core._setup
