@@ -1,0 +1,6 @@
+"""report.html: one file that needs nothing else, written by `tune --out` and `order --out`."""
+
+from seqdec.report._ordering import write_order_report
+from seqdec.report._tuning import write_tuning_report
+
+__all__ = ["write_order_report", "write_tuning_report"]

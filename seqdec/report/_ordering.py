@@ -1,0 +1,58 @@
+import os
+from collections.abc import Sequence
+
+from seqdec import plots
+from seqdec.ordering import Orders, SeriesOrders
+from seqdec.ordering._series import quantity
+from seqdec.report._page import Page
+
+_MOST_IN_DETAIL = 12
+
+
+def write_order_report(
+    orders: Orders, path: str | os.PathLike[str], command: Sequence[str]
+) -> None:
+    if len(orders) == 1:
+        only = orders[0]
+        when = "the next period" if only.next_date is None else f"{only.next_date:%A %Y-%m-%d}"
+        page = Page(f"Order {quantity(only.next_order)} for {when}")
+        page.lead(f"That is for {only.name}. {only.verdict}")
+    else:
+        page, table = Page(f"What to order next, for {len(orders):,} series"), orders._table()
+        page.lead("Order the quantities in the third column.")
+        page.table(table)
+        for note in table.notes:
+            page.paragraph(note)
+
+    page.heading("Evidence")
+    terms = orders.terms
+    page.paragraph(
+        f"A unit short loses {terms.price - terms.cost:g} and a unit left over loses "
+        f"{terms.cost - terms.salvage:g}, so the best order covers demand in {terms.ratio:.0%} of "
+        "periods. Cost is the sum of those losses."
+    )
+    for series in orders.series[:_MOST_IN_DETAIL]:
+        _show(page, series)
+    if len(orders) > _MOST_IN_DETAIL:
+        page.paragraph(f"The first {_MOST_IN_DETAIL} series are shown here; orders.csv has all.")
+    if orders.notes:
+        page.heading("How the file was read", level=3)
+        page.items(orders.notes)
+
+    page.warnings(orders.warnings)
+    page.reproduction(command, "Ordering draws no random numbers, so it has no seed.")
+    page.write(path)
+
+
+def _show(page: Page, series: SeriesOrders) -> None:
+    table = series._table()
+    page.heading(series.name, level=3)
+    if series.holdout is not None:
+        page.paragraph(
+            f"Each order was made from earlier periods only. {series.holdout._table().title}"
+        )
+    page.table(table)
+    page.paragraph(" ".join(table.notes))
+    if series.holdout is not None:
+        caption = "The latest periods. A dot above the line is demand that was not met."
+        page.figure(lambda ax: plots.orders(series, ax=ax), caption, 2.8)
