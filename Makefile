@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.installed
 
-.PHONY: demo test lint policies bench
+.PHONY: demo test lint notebooks policies bench
 
 demo: $(READY)
 	$(BIN)/seqdec tune newsvendor
@@ -14,6 +14,10 @@ lint: $(READY)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+# Runs each notebook, and leaves the committed outputs as they are.
+notebooks: $(READY)
+	PATH="$(CURDIR)/$(BIN):$$PATH" jupyter execute --timeout 600 notebooks/*.ipynb
 
 # An environment file may give options of its own, in a comment that starts with "# tune:".
 policies: $(READY)

@@ -60,9 +60,10 @@ def test_one_over_n_is_best_for_estimating_a_mean():
 
 
 def test_under_drift_a_constant_step_beats_one_over_n():
-    tuned = tune(gymnasium.make("seqdec/DriftingMean-v0"), [Constant, OneOverN(1)], 20, paths=500)
-    constant, one_over_n = tuned.leaderboard
+    env = gymnasium.make("seqdec/DriftingMean-v0", objective="cumulative")
+    constant, one_over_n = tune(env, [Constant, OneOverN], 20, paths=500).leaderboard
     assert constant.name == "constant"
+    assert one_over_n.difference.low > 0
     assert constant.regret.high < one_over_n.regret.low
 
 

@@ -39,9 +39,14 @@ def trace(
     >>> trace(gymnasium.make("seqdec/Newsvendor-v0"), OneOverN(0.7), paths=5).x.shape
     (101, 5, 1)
     """
+    setup = setup_of(env)
+    paths = default_paths(setup, 100) if paths is None else paths
+    return watched(Simulation(setup, paths, seed), policy, points)
+
+
+def watched(simulation: Simulation, policy: Any, points: int) -> Trace:
     decider = as_decider(policy)
-    setup = setup_of(env).using(**decider.parts)
-    simulation = Simulation(setup, default_paths(setup, 100) if paths is None else paths, seed)
+    setup = simulation.setup.using(**decider.parts)
     marks = min(integer("points", points, at_least=1), setup.steps) + 1
     if (size := marks * simulation.count * setup.problem.dim) > MOST_ANSWER_ENTRIES // 4:
         raise InputError(

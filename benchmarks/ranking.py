@@ -1,0 +1,65 @@
+"""Ranks every policy family on every registered problem, and prints the tables of docs/choosing.md.
+
+Run: python benchmarks/ranking.py [--trials N]
+"""
+
+import argparse
+import math
+import statistics
+import sys
+
+import gymnasium
+
+import seqdec
+from seqdec._registration import NAMES, gymnasium_id
+from seqdec.policies import Policy
+
+
+def standings(tuned: seqdec.Tuned) -> dict[str, tuple[int, bool]]:
+    """Each family's place on the tuning paths, and whether the test paths show it to be behind."""
+    sign = 1 if tuned.sense == "max" else -1
+    return {
+        entry.name: (place, max(sign * entry.difference.low, sign * entry.difference.high) < 0)
+        for place, entry in enumerate(tuned.leaderboard, 1)
+    }
+
+
+def print_table(header: list[str], rows: list[list[str]], left: int) -> None:
+    rule = ["---" if column < left else "--:" for column in range(len(header))]
+    print(*(f"| {' | '.join(row)} |" for row in (header, rule, *rows)), sep="\n", end="\n\n")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--trials", type=int, default=100)
+    trials = parser.parse_args().trials
+    results = {}
+    for name in NAMES:
+        print(name, file=sys.stderr)
+        results[name] = seqdec.tune(gymnasium.make(gymnasium_id(name)), "all", trials)
+
+    rows = []
+    for name, tuned in results.items():
+        best, last = tuned.leaderboard[0], tuned.leaderboard[-1]
+        exact = tuned.objective == "final" and best.regret is not None
+        shown = "regret" if exact else tuned._goal
+        scores = [str(entry.regret if exact else entry.test) for entry in (best, last)]
+        rows.append([name, shown, best.name, last.name, *scores])
+    print_table(["Problem", "Measure", "First", "Last", "First's", "Last's"], rows, left=4)
+
+    places = {name: standings(tuned) for name, tuned in results.items()}
+    mean = {
+        family: statistics.mean(ranks)
+        for family in Policy.members
+        if (ranks := [each[family][0] for each in places.values() if family in each])
+    }
+    rows = []
+    for family in sorted(mean, key=mean.__getitem__):
+        found = (each.get(family, (math.nan, True)) for each in places.values())
+        cells = ["" if math.isnan(p) else str(p) if behind else f"**{p}**" for p, behind in found]
+        rows.append([family, f"{mean[family]:.1f}", *cells])
+    print_table(["Family", "Mean", *(name.replace("_", " ") for name in NAMES)], rows, left=1)
+
+
+if __name__ == "__main__":
+    main()
