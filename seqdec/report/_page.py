@@ -28,6 +28,7 @@ h3 { font-size: 1rem; margin: 1.8rem 0 0 }
 table { border-collapse: collapse; font-size: .875rem; font-variant-numeric: tabular-nums;
         overflow-wrap: normal }
 th, td { padding: .3rem .6rem; border-bottom: 1px solid #e6e6e6; vertical-align: top }
+td[style*=left] { min-width: 6.5em }
 td[style*=right] { white-space: nowrap }
 figure { margin: 1.5rem 0 }
 img { width: 100%; max-width: 44rem }
@@ -51,6 +52,9 @@ class Page:
 
     def paragraph(self, text: str) -> None:
         self._body.append(f"<p>{escape(text)}</p>")
+
+    def code(self, text: str) -> None:
+        self._body.append(f"<pre>{escape(text)}</pre>")
 
     def items(self, texts: Iterable[str]) -> None:
         self._body.append(f"<ul>{''.join(f'<li>{escape(text)}</li>' for text in texts)}</ul>")
@@ -79,7 +83,7 @@ class Page:
 
     def reproduction(self, command: Sequence[str], randomness: str) -> None:
         self.heading("To reproduce this")
-        self._body.append(f"<pre>{escape(shlex.join(command))}</pre>")
+        self.code(shlex.join(command))
         libraries = ", ".join(f"{name} {metadata.version(name)}" for name in _LIBRARIES)
         self.paragraph(
             f"{randomness} Made with seqdec {seqdec.__version__} on Python "

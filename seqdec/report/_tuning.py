@@ -1,5 +1,7 @@
+import inspect
 import math
 import os
+import textwrap
 from collections.abc import Sequence
 from typing import Any
 
@@ -20,6 +22,8 @@ def write_tuning_report(
     sound = math.isfinite(winner.train.mean)
     page = Page(f"Use the {winner.name} policy" if sound else "Every policy diverged")
     page.lead(_recommendation(tuned) if sound else "Narrow the policies' ranges, or bound x.")
+    if sound:
+        _explain(page, tuned.policy)
 
     page.heading("Evidence")
     table = tuned._table()
@@ -51,6 +55,15 @@ def _recommendation(tuned: Tuned) -> str:
     if tuned.warnings:
         words.append("Read the warnings below before you rely on it.")
     return " ".join(words)
+
+
+def _explain(page: Page, winner: Any) -> None:
+    """A policy's docstring opens with what it does, and then gives its recurrence, indented."""
+    kind = type(getattr(winner, "policy", winner))
+    summary, *rest = (inspect.getdoc(kind) or "").split("\n\n")
+    if rest and rest[0].startswith(" "):
+        page.paragraph(f"How it sets the step size α at iteration n: {summary}")
+        page.code(textwrap.dedent(rest[0]))
 
 
 def _show_paths(page: Page, tuned: Tuned, env: Any) -> None:
