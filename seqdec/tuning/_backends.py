@@ -7,6 +7,7 @@ import contextlib
 import hashlib
 import importlib.util
 import os
+import re
 import sys
 import time
 from collections.abc import Callable, Iterator
@@ -38,6 +39,12 @@ def connect(storage: object) -> AbstractContextManager[Backend]:
     return _database(text) if "://" in text else _journal(text)
 
 
+def masked(address: str) -> str:
+    """A URL with *** for any password, before its host or in its query."""
+    address = re.sub(r"(?i)([?&]\w*(?:password|passwd|pwd)=)[^&]*", r"\1***", address)
+    return re.sub(r"(?s)(://[^:/]*:).*@", r"\1***@", address, count=1)
+
+
 @contextlib.contextmanager
 def _journal(name: str) -> Iterator[Backend]:
     with _alone_with(name) as path:
@@ -52,7 +59,9 @@ def _database(address: str) -> Iterator[Backend]:
         url = sqlalchemy.make_url(address)
     except (ValueError, sqlalchemy.exc.ArgumentError):
         raise InputError("storage is not a URL such as postgresql://user@host:5432/name.") from None
-    label = url.difference_update_query(["password"]).render_as_string()
+    label = masked(address)
+    if "@" in f"{url.host}{url.database}" and url.password:
+        raise InputError(f"storage {label} has an @ in its password. Write it as %40.")
     if url.drivername in ("postgres", "postgresql"):
         driver = "psycopg" if importlib.util.find_spec("psycopg") else "psycopg2"
         url = url.set(drivername=f"postgresql+{driver}")

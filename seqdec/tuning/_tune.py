@@ -23,6 +23,7 @@ from seqdec.tuning._arena import Arena, setups_of
 from seqdec.tuning._judging import edges, leaderboard, standings
 from seqdec.tuning._measure import Measure
 from seqdec.tuning._memorising import memorising
+from seqdec.tuning._overshooting import overshooting
 from seqdec.tuning._result import Tuned
 from seqdec.tuning._space import Space, as_family
 
@@ -95,6 +96,7 @@ def tune(
             checked = min(tuning.simulations[0].count, 256)
             found = (memorising(setup, entries[0].policy, checked, seed) for setup in for_tuning)
             warnings += itertools.islice(itertools.chain.from_iterable(found), 1)
+            warnings += overshooting(for_tuning[0], entries[0].policy, checked, seed)
     return Tuned(
         leaderboard=entries,
         warnings=warnings,

@@ -95,6 +95,12 @@ def test_the_tuner_finds_the_memorising_policy_and_says_so():
     assert warned(tuned, "memorised")
 
 
+def test_a_winner_that_flies_off_and_returns_is_reported():
+    env = gymnasium.make("seqdec/MeanEstimation-v0")
+    assert warned(tune(env, OneOverN(30), paths=20), "overshoots")
+    assert not warned(tune(env, OneOverN(1), paths=20), "overshoots")
+
+
 def test_a_family_that_always_diverges_comes_last():
     env = gymnasium.make("seqdec/MeanEstimation-v0")
     tuned = tune(env, [Constant.family(scale=(10, 100)), OneOverN], trials=15, paths=50)

@@ -8,7 +8,7 @@ from typer import Option
 
 from seqdec._checks import InputError, show
 from seqdec.cli._options import ENV_HELP, Json, Seed, environment, names, prepare_folder
-from seqdec.cli._output import print_json, print_table, settings, warn, working
+from seqdec.cli._output import print_json, print_table, printable, settings, warn, working
 
 if TYPE_CHECKING:
     from seqdec.tuning import Tuned
@@ -18,6 +18,7 @@ _CONNECTING = 10  # seconds
 
 
 def run(
+    context: typer.Context,
     env: Annotated[
         list[str], typer.Argument(help=f"{ENV_HELP} With several, the worst case is tuned.")
     ],
@@ -42,7 +43,9 @@ def run(
     study: Annotated[str | None, Option(help="A name, to keep several in one storage.")] = None,
     workers: Annotated[int | None, Option(help="Processes, for a slow simulator.")] = None,
     dask: Annotated[str | None, Option(help="The address of a Dask scheduler to run on.")] = None,
-    out: Annotated[Path | None, Option(help="A folder for the policy and the results.")] = None,
+    out: Annotated[
+        Path | None, Option(help="A folder for policy.json, leaderboard.csv and report.html.")
+    ] = None,
     json: Json = False,
 ) -> None:
     """Tune step-size policies, and rank them on paths that no choice has seen."""
@@ -78,7 +81,7 @@ def run(
         _print(tuned)
     warn(tuned.warnings)
     if out is not None:
-        _write(tuned, out)
+        _write(tuned, envs, out, _command(context))
 
 
 @contextlib.contextmanager
@@ -144,25 +147,31 @@ def _document(tuned: "Tuned") -> dict[str, Any]:
     } | {key: getattr(tuned, key) for key in facts}
 
 
-def _print(tuned: "Tuned") -> None:
-    noun = "reward" if tuned.sense == "max" else "cost"
-    measure = "mean" if tuned.measure == "mean" else f"{100 * tuned.tail:g}% {tuned.measure} of"
-    print(f"Best for {measure} {tuned.objective} {noun}: {tuned.policy.name}", end=" ")
-    print(settings(tuned.policy.params))
-    rows = [
-        (e.name, settings(e.params), e.train, e.test, e.difference if rank else None, e.regret)
-        for rank, e in enumerate(tuned.leaderboard)
-    ]
-    print_table(("policy", "parameters", "tuning", "test", "against best", "regret"), rows, left=2)
-    print(
-        f"Ranked on {tuned.paths:,} tuning paths and reported on {tuned.test_paths:,} test paths, "
-        "with 95% intervals."
-    )
+def _command(context: typer.Context) -> list[str]:
+    """The words that run this tuning again, for a report that others will read."""
+    from seqdec.tuning._backends import masked
+
+    words = ["seqdec", "tune", *context.params["env"]]
+    for option in context.command.params:
+        value = context.params[str(option.name)]
+        if option.name != "env" and value != option.default:
+            words += option.opts[:1] if value is True else [option.opts[0], masked(str(value))]
+    return words
 
 
-def _write(tuned: "Tuned", out: Path) -> None:
+def _write(tuned: "Tuned", envs: list[Any], out: Path, command: list[str]) -> None:
     from seqdec.files import write_atomically
+    from seqdec.report import write_tuning_report
     from seqdec.tuning._table import leaderboard_csv
 
     tuned.save(out / "policy.json")
     write_atomically(out / "leaderboard.csv", leaderboard_csv(tuned.leaderboard))
+    with working("Writing the report"):  # it runs a few more paths, and a simulator may print
+        write_tuning_report(tuned, envs, out / "report.html", command)
+
+
+def _print(tuned: "Tuned") -> None:
+    table = tuned._table()
+    print(printable(table.title))
+    print_table(table.header, table.rows, table.left)
+    print(table.notes[0])  # the others are the warnings, which go to standard error
