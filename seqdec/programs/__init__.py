@@ -1,0 +1,33 @@
+"""How good an answer is: sample averages, gap intervals, scenario programs and recourse."""
+
+from seqdec.programs import sizes
+from seqdec.programs._errors import InfeasibleError, UnboundedError
+from seqdec.programs._gap import Gap, gap, policy_gap
+from seqdec.programs._saa import SampleAverage, saa
+from seqdec.programs._scenario import ScenarioSolution, scenario_program
+from seqdec.programs._scenario_bounds import Violation, scenario_size, violation_size
+from seqdec.programs.linear import Multistage, Random, Solution, Stage, TwoStage, solve
+from seqdec.programs.smps import read_smps
+
+__all__ = [
+    "Gap",
+    "InfeasibleError",
+    "Multistage",
+    "Random",
+    "SampleAverage",
+    "ScenarioSolution",
+    "Solution",
+    "Stage",
+    "TwoStage",
+    "UnboundedError",
+    "Violation",
+    "gap",
+    "policy_gap",
+    "read_smps",
+    "saa",
+    "scenario_program",
+    "scenario_size",
+    "sizes",
+    "solve",
+    "violation_size",
+]

@@ -1,0 +1,120 @@
+"""The function that a sample average problem minimises, in units in which x and it are about 1."""
+
+import math
+
+import numpy as np
+
+from seqdec._checks import Array, InputError, show
+from seqdec.programs._cutting import Probe
+from seqdec.programs._exact import unbounded_sample
+from seqdec.programs._highs import Lp
+from seqdec.programs._losses import Losses
+from seqdec.programs._region import as_region
+from seqdec.programs._risk import Risk
+
+FARTHEST = 1e15
+"""A value that still improves this far out is taken to be unbounded."""
+
+_STEP, _JITTER = 1e-7, 1e-5  # of a difference; and the distance from a kink at which it is taken
+
+
+class Average:
+    """The risk of the sample's losses. It remembers the best feasible point that it is shown."""
+
+    def __init__(self, losses: Losses, risk: Risk, w: Array, start: Array) -> None:
+        self._losses, self._risk, self._w = losses, risk, w
+        self.feasible, self.has_gradient = losses.problem.feasible, losses.problem.has_gradient
+        self.region = as_region(self.feasible, start.size)
+        self._rng = np.random.default_rng(0)
+        self.best, self.least = start, math.inf
+        if math.isinf(self.value(start)):
+            raise InputError(
+                f"F is not a finite number at x = {show(start)} for some draw. Give bounds within "
+                "which it is, or another starting point x0."
+            )
+        self.rescale()
+
+    def rescale(self) -> Array:
+        """Measure from the best point so far, in units that suit it."""
+        self.origin, self._level = self.best, self.least
+        sides = self.region.high - self.region.low
+        self.length = min(float(np.abs(self.best).max()) or math.inf, float(sides.max()))
+        if not 0 < self.length < math.inf:
+            self.length = 1.0
+        if sides.max() < 1e3 * self.length:
+            self.length = max(self.length, float(sides.max()) / 4)
+        self.lengths = np.where(sides > 0, np.minimum(sides, self.length), self.length)
+        moves = 0.5 * self.lengths * self._rng.choice([-1.0, 1.0], size=self.best.size)
+        changes = [abs(self.value(self.origin + way * moves) - self._level) for way in (1, -1)]
+        self._height = max((each for each in changes if 0 < each < math.inf), default=1.0)
+        return self.origin
+
+    def value(self, x: Array) -> float:
+        return self._at(self._nearest(x))[0] if np.isfinite(x).all() else math.inf
+
+    def scaled(self, z: Array) -> float:
+        return (self.value(self.origin + self.lengths * z) - self._level) / self._height
+
+    def scaled_region(self) -> Lp:
+        region, origin, lengths = self.region, self.origin, self.lengths
+        matrix, used = region.matrix * lengths, region.matrix @ origin
+        sizes = np.abs(matrix).max(axis=1, initial=1e-300)
+        return region._replace(
+            matrix=matrix / sizes[:, None],
+            row_low=(region.row_low - used) / sizes,
+            row_high=(region.row_high - used) / sizes,
+            low=(region.low - origin) / lengths,
+            high=(region.high - origin) / lengths,
+        )
+
+    def probe(self, z: Array, off_kinks: bool = False) -> Probe:
+        """The scaled value and gradient at the feasible point nearest to z."""
+        x, smooth = self._nearest(self.origin + self.lengths * z), self.has_gradient
+        if off_kinks and not smooth:  # differences across a kink need not make a subgradient
+            self._at(x)
+            margin = _JITTER * self.lengths * self._rng.uniform(0.5, 1, x.size)
+            x = x + margin * np.where(self._rng.random(x.size) < 0.5, -1, 1)
+            x = np.clip(x, np.minimum(self.region.low + margin, self.region.high), None)
+            x = np.clip(x, None, np.maximum(self.region.high - margin, self.region.low))
+        value, weights = self._at(x, feasible=smooth or not off_kinks)
+        if math.isinf(value):
+            slope = np.zeros(x.size)
+        elif smooth:
+            slope = weights[weights > 0] @ self._losses.gradients(x, self._w)[weights > 0]
+        else:
+            slope = self._differences(x, value)
+        scaled = np.array([(value - self._level) / self._height])
+        return Probe(
+            (x - self.origin) / self.lengths, scaled, slope[None] * self.lengths / self._height
+        )
+
+    def _differences(self, x: Array, value: float) -> Array:
+        """Central differences, which never leave the bounds."""
+        slope = np.zeros(x.size)
+        for i, step in enumerate(_STEP * np.maximum(self.lengths, np.abs(x))):
+            ends, moved = np.clip([x[i] - step, x[i] + step], *self._limits(i)), x.copy()
+            values = []
+            for moved[i] in ends:
+                values.append(value if moved[i] == x[i] else self._at(moved, feasible=False)[0])
+            slope[i] = (values[1] - values[0]) / (ends[1] - ends[0]) if ends[1] > ends[0] else 0.0
+        return slope
+
+    def _limits(self, i: int) -> tuple[float, float]:
+        return self.region.low[i], self.region.high[i]
+
+    def _nearest(self, x: Array) -> Array:
+        if self.region.row_low.size or self.feasible._linear(x.size) is None:
+            return self.feasible.project(x)
+        return np.clip(x, self.region.low, self.region.high)
+
+    def _at(self, x: Array, feasible: bool = True) -> tuple[float, Array]:
+        each = self._losses.values(x, self._w)
+        if not (each < math.inf).all():
+            return math.inf, each
+        weights = self._risk.weights(each)
+        value = float(weights @ each)
+        if feasible and not value >= self.least:
+            if np.abs(x).max() > FARTHEST or not math.isfinite(value):
+                raise unbounded_sample(len(self._w))
+            self.best, self.least = x.copy(), value
+        return value, weights

@@ -1,0 +1,40 @@
+"""F on given draws, as a loss: what is minimised, whichever the problem's sense."""
+
+from typing import Any
+
+import numpy as np
+
+from seqdec._checks import Array
+from seqdec.engine import aligned
+from seqdec.problems import Problem
+
+
+class Losses:
+    """Evaluates through the problem's own kernels, which are bound once for each size of sample."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self._bound: dict[tuple[int, bool], Any] = {}
+
+    def values(self, x: Array, w: Array) -> Array:
+        """The loss for each row of `w`, at one x or at a row of `x` for each."""
+        return self._run(x, w, False)
+
+    def gradients(self, x: Array, w: Array) -> Array:
+        """Likewise its gradients, (draws, dim)."""
+        return self._run(x, w, True).T
+
+    def _run(self, x: Array, w: Array, gradients: bool) -> Array:
+        problem, count = self.problem, len(w)
+        if (count, gradients) not in self._bound:
+            arrays = (
+                aligned(problem.dim, count),
+                aligned(w.shape[1], count),
+                aligned(problem.dim, count) if gradients else aligned(count),
+            )
+            bind = problem._bind_gradients if gradients else problem._bind_values
+            self._bound[count, gradients] = (bind(*arrays), *arrays)
+        step, points, draws, out = self._bound[count, gradients]
+        points[:], draws[:] = np.atleast_2d(x).T, w.T
+        step()
+        return np.asarray(-problem.sign * out)

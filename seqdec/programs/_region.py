@@ -1,0 +1,70 @@
+"""Feasible sets as a linear program's constraints, and back."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from seqdec._checks import Array, InputError, array, show
+from seqdec.problems import Ball, Box, FeasibleSet, Polyhedron, Problem
+from seqdec.programs._highs import Lp
+
+
+def as_region(feasible: FeasibleSet, dim: int) -> Lp:
+    """The set as constraints; for a curved set, a box that holds it."""
+    linear = feasible._linear(dim)
+    if linear is None:
+        box = Box()
+        if isinstance(feasible, Ball):
+            box = Box(feasible.center - feasible.radius, feasible.center + feasible.radius)
+        linear = box._linear(dim)
+    return Lp(
+        np.zeros(dim),
+        np.vstack([linear.A_ub, linear.A_eq]),
+        np.append(np.full(len(linear.b_ub), -math.inf), linear.b_eq),
+        np.append(linear.b_ub, linear.b_eq),
+        linear.low,
+        linear.high,
+        np.zeros(dim, dtype=bool),
+    )
+
+
+def as_feasible_set(lp: Lp) -> FeasibleSet:
+    """The continuous set of a program's constraints."""
+    matrix, equal = lp.matrix.toarray(), lp.row_low == lp.row_high
+    limits = np.append(lp.row_high, -lp.row_low)
+    limited = np.isfinite(limits) & ~np.tile(equal, 2)
+    rows: dict[str, Array] = {}
+    if limited.any():
+        rows |= {"A_ub": np.vstack([matrix, -matrix])[limited], "b_ub": limits[limited]}
+    if equal.any():
+        rows |= {"A_eq": matrix[equal], "b_eq": lp.row_low[equal]}
+    return Polyhedron(**rows, low=lp.low, high=lp.high) if rows else Box(lp.low, lp.high)
+
+
+def checked_problem(problem: Any) -> Problem:
+    """A problem, given as one or as an environment that holds one."""
+    problem = getattr(getattr(problem, "unwrapped", None), "problem", problem)
+    if not isinstance(problem, Problem):
+        raise InputError(
+            "problem must be one of seqdec.problems or a programs.TwoStage, got "
+            f"{show(problem)}. Wrap a function of your own in Custom or Simulator."
+        )
+    return problem
+
+
+def checked_point(problem: Problem, x: Any, name: str = "x") -> Array:
+    """A user's candidate. One that misses the feasible set by rounding is moved onto it."""
+    point = np.atleast_1d(array(name, x))
+    if point.shape != (problem.dim,):
+        raise InputError(
+            f"{name} has shape {point.shape}, but this problem's x has shape ({problem.dim},). "
+            "Give one vector of that length."
+        )
+    nearest = problem.feasible.project(point)
+    if np.abs(nearest - point).max() > 1e-4 * np.abs(point).max() + 1e-12:
+        raise InputError(
+            f"{name} is {show(x)}, which is not feasible. "
+            f"The nearest feasible point is {show(nearest)}."
+        )
+    return nearest

@@ -1,0 +1,22 @@
+"""Linear programs with recourse. Internal: `seqdec.programs` lists what is public."""
+
+from seqdec.programs.linear._arrays import Stage
+from seqdec.programs.linear._l_shaped import l_shaped
+from seqdec.programs.linear._optimise import Optimiser
+from seqdec.programs.linear._program import Multistage, TwoStage
+from seqdec.programs.linear._random import Random
+from seqdec.programs.linear._solution import Solution
+from seqdec.programs.linear._solve import solve
+from seqdec.programs.linear._tree import Tree
+
+__all__ = [
+    "Multistage",
+    "Optimiser",
+    "Random",
+    "Solution",
+    "Stage",
+    "Tree",
+    "TwoStage",
+    "l_shaped",
+    "solve",
+]

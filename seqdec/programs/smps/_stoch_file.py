@@ -1,0 +1,192 @@
+"""The stoch file: INDEP, BLOCKS and SCENARIOS, each read into independent factors."""
+
+import math
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from seqdec._checks import Array, show
+from seqdec.problems.sources import Law
+from seqdec.programs.linear._noise import Continuum, Table
+from seqdec.programs.smps._entries import Cell, Entries
+from seqdec.programs.smps._lines import Line, Section, read_sections
+
+Factor = tuple[list[Cell], Table | Continuum]
+"""Entries, and the distribution of their values."""
+
+_MODES = ("REPLACE", "ADD", "MULTIPLY")
+_LAWS = {
+    "INDEP": ("DISCRETE", "NORMAL", "UNIFORM"),
+    "BLOCKS": ("DISCRETE",),
+    "SCENARIOS": ("DISCRETE",),
+}
+
+
+@dataclass
+class _Outcome:
+    line: Line
+    """It holds the probability, in the field `chance`."""
+    chance: int
+    stage: int | None
+    values: dict[Cell, float] = field(default_factory=dict)
+
+
+def read_stoch(path: Path, entries: Entries, fixed: bool) -> list[Factor]:
+    factors: list[Factor] = []
+    groups: dict[object, list[_Outcome]] = {}
+    for section in read_sections(path, fixed):
+        if section.name in ("STOCH", "NAME"):
+            section.expect_no_lines()
+            continue
+        law, mode = _options(section)
+        if law != "DISCRETE":
+            factors += (_continuous(line, law, mode, entries) for line in section.lines)
+        elif section.name == "INDEP":
+            for line in section.lines:
+                stage = _independent(line, entries, "a probability")
+                change = entries.change(line, 1, mode, "INDEP")
+                outcome = _Outcome(line, -1, stage, {change.cell: change.apply(line.number(2))})
+                groups.setdefault(change.cell, []).append(outcome)
+        else:
+            _read_outcomes(section, mode, entries, groups)
+    for key, outcomes in groups.items():
+        factors.append((_tree if key == "SCENARIOS" else _table)(outcomes, entries))
+    return factors
+
+
+def _options(section: Section) -> tuple[str, str]:
+    if section.name not in _LAWS:
+        raise section.unsupported(", ".join(["STOCH", *_LAWS]))
+    words, laws = section.options, _LAWS[section.name]
+    mode = words.pop() if words and words[-1] in _MODES else "REPLACE"
+    if len(words) > 1 or (words and words[0] not in laws):
+        raise section.header.error(
+            f"{section.name} {' '.join(words)} is not supported. Use {' or '.join(laws)}, which "
+            f"may be followed by {' or '.join(_MODES)}."
+        )
+    return words[0] if words else "DISCRETE", mode
+
+
+def _independent(line: Line, entries: Entries, last: str) -> int | None:
+    """Check a line of INDEP, and return its stage if it states one."""
+    entries.refuse_bound(line)
+    line.expect([4, 5], f"a column, a row, a value, perhaps a period, and {last}")
+    return entries.period(line, line.fields[3]) if len(line.fields) == 5 else None
+
+
+def _continuous(line: Line, law: str, mode: str, entries: Entries) -> Factor:
+    """NORMAL gives a mean and a variance, and UNIFORM the two ends."""
+    from scipy import stats
+
+    stated = _independent(line, entries, "a second parameter")
+    change, first, second = entries.change(line, 1, mode, line), line.number(2), line.number(-1)
+    if second < (0 if law == "NORMAL" else first):
+        rule = "The variance must be at least 0" if law == "NORMAL" else "The ends must be in order"
+        raise line.error(f"{rule}, got {first:g} and {second:g}.")
+    if law == "NORMAL":
+        low, spread = change.apply(first), abs(change.scale) * math.sqrt(second)
+    else:
+        low, high = sorted(map(change.apply, (first, second)))
+        spread = high - low
+    stage = entries.revealed(line, [change.cell], stated, sure=not spread)
+    if not spread:
+        return [change.cell], Table.revealed(np.array([[low]]), np.ones(1), stage, entries.count)
+    family = stats.norm if law == "NORMAL" else stats.uniform
+    return [change.cell], Continuum(Law(family(low, spread)), stage)
+
+
+def _read_outcomes(
+    section: Section, mode: str, entries: Entries, groups: dict[object, list[_Outcome]]
+) -> None:
+    """Each outcome is a BL or an SC line, and then the entries that it sets."""
+    mark, key, outcome = "BL" if section.name == "BLOCKS" else "SC", section.name, None
+    for line in section.lines:
+        fields = line.fields
+        is_entry = (
+            fields[0] in entries.core.columns and fields[1:2] and fields[1] in entries.core.rows
+        )
+        if fields[0].upper() == mark and not is_entry:
+            if mark == "BL":
+                line.expect([3, 4], "BL, a block, a period and a probability")
+                stage = entries.period(line, fields[2]) if len(fields) == 4 else None
+                key, outcome = f"BL {fields[1]}", _Outcome(line, -1, stage)
+            else:
+                line.expect([5], "SC, a scenario, its parent, a probability and a period")
+                outcome = _Outcome(line, 3, entries.period(line, fields[4]))
+            groups.setdefault(key, []).append(outcome)
+            continue
+        if outcome is None:
+            raise line.error(f"An entry comes before the first {mark} line. Add that line.")
+        entries.refuse_bound(line)
+        line.expect([3, 5], "a column, then one or two rows with their values")
+        for index in line.pairs(1):
+            change = entries.change(line, index, mode, key)
+            value = change.apply(line.number(index + 1))
+            if outcome.values.setdefault(change.cell, value) != value:
+                raise line.error("This entry is given two values in one outcome. Keep one.")
+
+
+def _table(outcomes: list[_Outcome], entries: Entries) -> Factor:
+    """An independent entry or a block. What a later outcome leaves out is as in the first."""
+    first, cells = outcomes[0], _cells(outcomes)
+    stated = {outcome.stage for outcome in outcomes} - {None}
+    for outcome in outcomes if len(stated) > 1 else []:
+        if outcome.stage != first.stage:
+            raise outcome.line.error(
+                f"The period is not that of line {first.line.place}. Make it so."
+            )
+    usual = {cell: entries.base(cell) for cell in cells} | first.values
+    values = np.array(
+        [
+            [(each.values if cell in each.values else usual)[cell] for cell in cells]
+            for each in outcomes
+        ]
+    )
+    name = " ".join(first.line.fields[:2])
+    chances = _chances(outcomes, entries, show(name))
+    stage = entries.revealed(first.line, cells, min(stated, default=None), sure=len(outcomes) == 1)  # type: ignore[type-var]
+    return cells, Table.revealed(values, chances, stage, entries.count)
+
+
+def _tree(scenarios: list[_Outcome], entries: Entries) -> Factor:
+    """A scenario follows its parent until its period, and keeps the entries it does not set."""
+    cells = _cells(scenarios)
+    places = {cell: place for place, cell in enumerate(cells)}
+    values = np.tile([entries.base(cell) for cell in cells], (len(scenarios) + 1, 1))
+    labels = np.zeros((entries.count, len(scenarios) + 1), dtype=np.int64)
+    known = {"ROOT": 0}  # the core file's own data
+    for index, scenario in enumerate(scenarios, 1):
+        line, (name, parent) = (
+            scenario.line,
+            (each.strip("'") for each in scenario.line.fields[1:3]),
+        )
+        parent = "ROOT" if parent.upper() == "ROOT" and parent not in known else parent
+        origin = line.find("earlier scenario", parent, known)
+        if known.setdefault(name, index) != index:
+            raise line.error(f"The scenario {show(name)} appears twice. Rename one.")
+        values[index], labels[:, index] = values[origin], labels[:, origin]
+        values[index, [places[cell] for cell in scenario.values]] = list(scenario.values.values())
+        labels[max(scenario.stage or 0, 1) :, index] = index
+    values, labels = values[1:], labels[:, 1:]
+
+    # A row's data cannot differ between scenarios that have not yet parted.
+    stages = np.array([-1 if entries.is_cost(cell) else entries.stage_of(cell) for cell in cells])
+    for stage, nodes in enumerate(labels):
+        _, firsts, node = np.unique(nodes, return_index=True, return_inverse=True)
+        differs = (values != values[firsts[node]])[:, stages == stage].any(axis=1)
+        for index in np.flatnonzero(differs)[:1]:
+            twin = scenarios[firsts[node[index]]].line
+            raise scenarios[index].line.error(
+                f"This scenario is one with that of line {twin.place} in stage {stage + 1}, but "
+                "has other data there. Let it branch earlier; the first stage cannot be random."
+            )
+    return cells, Table.of(values, _chances(scenarios, entries, "the scenarios"), labels)
+
+
+def _cells(outcomes: list[_Outcome]) -> list[Cell]:
+    return list(dict.fromkeys(cell for outcome in outcomes for cell in outcome.values))
+
+
+def _chances(outcomes: list[_Outcome], entries: Entries, of: str) -> Array:
+    return entries.probabilities([(outcome.line, outcome.chance) for outcome in outcomes], of)
