@@ -23,6 +23,7 @@ _ORDER, _COLUMNS, _FILE, _DAILY = "The order", "Columns", "Reading the file", "T
 
 
 def run(
+    context: typer.Context,
     file: Annotated[Path, typer.Argument(help="The sales: CSV, TSV or xlsx.")],
     column: Annotated[
         list[str] | None, _option(_COLUMNS, "The demand. Repeat it for several series.")
@@ -116,7 +117,7 @@ def run(
     if state is not None:
         orders.save(state)
     if out is not None:
-        _write(orders, out)
+        _write(orders, out, _command(context))
     if json:
         print_json(orders_document(orders))
     else:
@@ -180,8 +181,21 @@ def _print(orders: "Orders") -> None:
         print(printable(note))
 
 
-def _write(orders: "Orders", out: Path) -> None:
+def _command(context: typer.Context) -> list[str]:
+    """The words of this run, for a report that others will read."""
+    words = ["seqdec", "order", str(context.params["file"])]
+    for option in context.command.params[1:]:
+        given = context.params[str(option.name)]
+        for value in given if isinstance(given, list | tuple) else [given]:
+            if value is not None and value is not False:
+                words += option.opts[:1] + [str(value)] * (value is not True)
+    return words
+
+
+def _write(orders: "Orders", out: Path, command: list[str]) -> None:
     from seqdec.files import write_atomically
     from seqdec.ordering._export import orders_csv
+    from seqdec.report import write_order_report
 
     write_atomically(out / "orders.csv", orders_csv(orders))
+    write_order_report(orders, out / "report.html", command)
