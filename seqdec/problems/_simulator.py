@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from seqdec._checks import Array
 from seqdec.engine import Call, Feed, Step, is_jitted, jit, random_bits
 from seqdec.problems._base import Problem, Sense
-from seqdec.problems._custom import bind, check_function, declared, take
+from seqdec.problems._custom import bind, check_function, compiling, declared, take
 from seqdec.problems.sources import Indices
 
 _SEEDS = Indices(2**53)  # as many as a float holds exactly
@@ -47,6 +47,8 @@ class Simulator(Problem):
         if is_jitted(self.simulate):
             with _compiling:
                 loop = _compiled_loop(self.simulate)
+                with compiling("simulate"):  # on no paths, so that nothing is simulated yet
+                    loop(np.empty((1, 0)), np.empty((1, 0)), np.empty(0), rng, state)
             return Call(lambda *arrays: loop(*arrays, rng, state), x, w, out, compiled=False)
 
         def run(point: Array, seed: float) -> Any:

@@ -105,9 +105,14 @@ def as_source(name: str, value: Any) -> Source:
         return value
     if is_distribution(value):
         return Independent(Law.checked(name, value))
+    if hasattr(value, "freeze") and hasattr(value, "name"):
+        raise InputError(
+            f"{name} is the family stats.{value.name}, without its parameters. "
+            f"Call it, as in stats.{value.name}(…)."
+        )
     raise InputError(
         f"{name} must be a scipy.stats distribution with its parameters, such as "
-        f"stats.uniform(0, 10), or a source such as Uncertain or Replay, got {show(value)}."
+        f"stats.uniform(0, 10), or a source such as Empirical or Replay, got {show(value)}."
     )
 
 

@@ -63,7 +63,20 @@ class Law:
             )
         if len(law.shape) > 1:
             raise InputError(f"{name} must draw numbers or vectors, but draws shape {law.shape}.")
+        law.check_whole(name)
         return law
+
+    def check_whole(self, name: str) -> None:
+        """Refuse a discrete law moved by a fraction, which scipy drops from its draws."""
+        if (
+            self.is_discrete
+            and hasattr(self.distribution, "kwds")
+            and (self.quantile(0.5) % 1).any()
+        ):
+            raise InputError(
+                f"{name} is discrete, so its loc must be a whole number. "
+                "For other values, list them in Empirical."
+            )
 
     @property
     def is_discrete(self) -> bool:
@@ -83,15 +96,26 @@ class Law:
         return law
 
     def marginals(self) -> "Law | None":
-        """The law of each entry alone. Of the joint distributions, only the normal has one."""
-        if not self._is_joint:
-            return self
-        if type(self.distribution).__name__ != "multivariate_normal_frozen":
-            return None
+        """The law of each entry alone, where it is known."""
         from scipy import stats
 
-        deviations = np.sqrt(np.diag(self.distribution.cov))
-        return Law(stats.norm(self.distribution.mean, deviations)) if deviations.all() else None
+        joint = self.distribution
+        if not self._is_joint:
+            # scipy wraps von Mises draws round a circle, but not their distribution function.
+            return None if getattr(getattr(joint, "dist", None), "name", "") == "vonmises" else self
+        match type(joint).__name__.removesuffix("_frozen"):
+            case "multivariate_normal":
+                each = stats.norm(joint.mean, np.sqrt(np.diag(joint.cov)))
+            case "multivariate_t":
+                each = stats.t(joint.df, joint.loc, np.sqrt(np.diag(joint.shape)))
+            case "dirichlet":
+                each = stats.beta(joint.alpha, joint.alpha.sum() - joint.alpha)
+            case "multinomial":
+                each = stats.binom(joint.n, joint.p)
+            case _:
+                return None
+        with np.errstate(all="ignore"):
+            return None if np.isnan(each.support()[0]).any() else Law(each)
 
     def sample(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
         """Draws, in a shape that ends with the width."""
@@ -105,14 +129,19 @@ class Law:
         return self.shift + self.factor * drawn if self._is_transformed else drawn
 
     def mean(self) -> Array:
-        return np.asarray(self.shift + self.factor * self.distribution.mean())
+        with np.errstate(all="ignore"):  # scipy works out higher moments too, which may not exist
+            return np.asarray(self.shift + self.factor * self.distribution.mean())
 
     def variance(self) -> Array:
-        variance = self.distribution.var() if self._is_frozen else self.distribution.variance()
+        with np.errstate(all="ignore"):
+            variance = self.distribution.var() if self._is_frozen else self.distribution.variance()
         return np.asarray(self.factor**2 * variance)
 
     def cdf(self, x: Array | float) -> Array:
-        return np.asarray(self.distribution.cdf((x - self.shift) / self.factor))
+        value = (x - self.shift) / self.factor
+        if self.is_discrete and not self._is_frozen:
+            value = np.floor(value)  # scipy's newer ones interpolate between whole numbers
+        return np.asarray(self.distribution.cdf(value))
 
     def quantile(self, probability: Array | float) -> Array:
         inverse = self.distribution.ppf if self._is_frozen else self.distribution.icdf

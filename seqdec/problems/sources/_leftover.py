@@ -13,7 +13,10 @@ if TYPE_CHECKING:
 
 Leftover: TypeAlias = Callable[[Array], Array]
 
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
+# Lobatto's rule has a node at each end. Gauss's would miss a kink that lies just inside one.
+_LEGENDRE = np.polynomial.Legendre.basis(8)
+_NODES = np.concatenate([[-1], _LEGENDRE.deriv().roots(), [1]])
+_WEIGHTS = 2 / (8 * 9 * _LEGENDRE(_NODES) ** 2)
 _LARGEST_TABLE = 20_000_000
 _TOLERANCE = 1e-11  # of the spread of W, for the integral between two knots
 

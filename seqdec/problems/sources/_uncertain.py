@@ -37,7 +37,8 @@ class Uncertain(Source):
         self._store("priors", dict(priors))
         held = [Held.checked(f"Uncertain's {key}", value) for key, value in priors.items()]
         self._store("_held", held)
-        self._law(self._parameters(np.random.default_rng(0), range(256)), 0)
+        law = self._law(self._parameters(np.random.default_rng(0), range(256)), 0)
+        law.check_whole("Uncertain's distribution")
 
     @property
     def width(self) -> int:
@@ -56,6 +57,8 @@ class Uncertain(Source):
 
     def _law(self, parameters: Array, step: int) -> Law:
         given = {key: parameters[:, [column]] for column, key in enumerate(self.priors)}
+        if hasattr(self.distribution, "pmf") and hasattr(self.distribution, "freeze"):
+            given = {key: _whole_if_possible(value) for key, value in given.items()}
         family = getattr(self.distribution, "name", None) or self.distribution.__name__
         try:
             law = Law(self.distribution(**given))
@@ -72,3 +75,8 @@ class Uncertain(Source):
                 "Choose priors that give valid parameters only."
             )
         return law
+
+
+def _whole_if_possible(values: Array) -> Any:
+    """Some of scipy's discrete families take whole numbers only, and not as floats."""
+    return values if (values % 1).any() or np.abs(values).max() > 2**53 else values.astype(np.int64)
