@@ -1,0 +1,45 @@
+"""How close tuned searches come to two known optima. Exits with status 1 if a target is missed.
+
+    python benchmarks/tuned_targets.py
+
+Regret is exact, and is measured on fresh paths that took no part in tuning.
+"""
+
+import sys
+from pathlib import Path
+
+import seqdec
+from seqdec.gradients import SPSA
+from seqdec.policies import Harmonic
+
+ENVS = Path(__file__).parents[1] / "envs"
+PATHS, SEED = 20_000, 1
+
+CASES = (
+    ("cntnews-1.toml", 0.00031, {}),
+    (
+        "quadratic-spsa.toml",
+        0.01,
+        {"policies": [Harmonic], "gradients": [SPSA.family(common=False)]},
+    ),
+)
+
+
+def main() -> int:
+    missed = 0
+    for name, target, options in CASES:
+        env = seqdec.load_env(ENVS / name)
+        winner = seqdec.tune(env, trials=100, seed=0, **options).policy
+        score = seqdec.evaluate(env, winner, paths=PATHS, seed=SEED)
+        met = score.regret.high <= target
+        missed += not met
+        print(f"{name}: {winner}")
+        print(
+            f"  regret {score.regret} after {score.evaluations:,} evaluations, on {PATHS:,} paths; "
+            f"target {target:g}: {'met' if met else 'MISSED'}"
+        )
+    return 1 if missed else 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())
