@@ -3,10 +3,10 @@
 from seqdec.programs import sizes
 from seqdec.programs._errors import InfeasibleError, UnboundedError
 from seqdec.programs._gap import Gap, gap, policy_gap
-from seqdec.programs._saa import SampleAverage, saa
-from seqdec.programs._scenario import ScenarioSolution, scenario_program
-from seqdec.programs._scenario_bounds import Violation, scenario_size, violation_size
-from seqdec.programs.linear import Multistage, Random, Solution, Stage, TwoStage, solve
+from seqdec.programs._saa import saa
+from seqdec.programs._scenario import scenario_program
+from seqdec.programs._scenario_bounds import scenario_size, violation_size
+from seqdec.programs.linear import Multistage, Random, Stage, TwoStage, solve
 from seqdec.programs.smps import read_smps
 
 __all__ = [
@@ -14,13 +14,9 @@ __all__ = [
     "InfeasibleError",
     "Multistage",
     "Random",
-    "SampleAverage",
-    "ScenarioSolution",
-    "Solution",
     "Stage",
     "TwoStage",
     "UnboundedError",
-    "Violation",
     "gap",
     "policy_gap",
     "read_smps",

@@ -9,11 +9,18 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy.special import stdtrit
 
 from seqdec._checks import Array, InputError, choice, integer, number, show
-from seqdec.model import Paths
+from seqdec.model import Paths, Setup
 from seqdec.problems import Problem
 from seqdec.programs._region import checked_point, checked_problem
 from seqdec.programs._sample_problem import UNPROVEN, SampleProblem
-from seqdec.programs._sampling import Use, checked_samples, draw, draw_on_path, generator
+from seqdec.programs._sampling import (
+    MOST_NUMBERS,
+    Use,
+    checked_samples,
+    draw,
+    draw_on_path,
+    generator,
+)
 from seqdec.programs.linear import TwoStage
 from seqdec.simulation import evaluate, setup_of
 
@@ -122,15 +129,27 @@ def policy_gap(
     is the candidate for one batch of fresh draws, from that path's own distribution. The batches'
     gaps are then independent, and their expectation is at least the regret.
     """
-    setup, batch = setup_of(env), integer("batch", batch, at_least=1, at_most=10**7)
-    problem, confidence = setup.problem, number("confidence", confidence, above=0, below=1)
-    usual = min(30, (problem.source._recorded or (30,))[0])
+    setup, confidence = setup_of(env), number("confidence", confidence, above=0, below=1)
+    batch = integer("batch", batch, at_least=1, at_most=MOST_NUMBERS // setup.problem.source.width)
+    usual = min(30, (setup.problem.source._recorded or (30,))[0])
     paths = integer("paths", usual if paths is None else paths, at_least=2)
     score = evaluate(env, policy, paths, seed)
     if score.diverged:
         return _without_limit(confidence, paths, f"{score.diverged:,} path(s) diverged")
+    return answers_gap(setup, score.x, seed, batch, confidence)
+
+
+def answers_gap(
+    setup: Setup, answers: Array, seed: int, batch: int = 200, confidence: float = 0.9
+) -> Gap:
+    """The same, from the answers of paths 0, 1, … of `seed`. A diverged path's is not finite."""
+    problem, paths = setup.problem, len(answers)
+    if diverged := np.count_nonzero(~np.isfinite(answers).all(axis=1)):
+        return _without_limit(confidence, paths, f"{diverged:,} path(s) diverged")
+    if paths < 2:
+        return _without_limit(confidence, paths, "One path gives no interval")
     solver, origins, gaps = SampleProblem(problem), Paths(setup, seed), np.empty(paths)
-    for path, answer in enumerate(score.x):
+    for path, answer in enumerate(answers):
         parameters = origins.origin(range(path, path + 1)).parameters[0]
         rng = generator(seed, Use.GAP, 1 + path)
         w = draw_on_path(problem.source, rng, batch, parameters, setup.steps)

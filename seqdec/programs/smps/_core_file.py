@@ -53,6 +53,12 @@ class CoreFile:
             self.objective = line.find("row", line.fields[-1], self.rows)
             if self.kinds[self.objective] != "N":
                 raise line.error("The objective must be a row of kind N.")
+        if loose := self.integer - self.low.keys() - self.high.keys():
+            self.warnings.append(
+                f"{path}: {len(loose):,} integer column(s), from "
+                f"{show(list(self.columns)[min(loose)])}, have no bounds, so they may be any whole "
+                "number from 0 up. Some solvers read them as binary: for that, add BV bounds."
+            )
         if (free := self.kinds.count("N") - 1) > 0:
             name = list(self.rows)[self.objective]
             self.warnings.append(

@@ -2,6 +2,7 @@
 
 import decimal
 import math
+import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -53,9 +54,7 @@ class Entries:
             column = core.columns[name]
         elif name == core.sets.get("RANGES") != sides:
             raise line.error("Random ranges are not supported. Write the range as two rows.")
-        elif name.upper() in ("RHS", "RIGHT", (sides or "RHS").upper()) or (
-            sides is None and name.upper().startswith("RHS")
-        ):
+        elif name.upper() in ("RIGHT", (sides or "").upper()) or re.fullmatch(r"(?i)RHS\d*", name):
             column = OUTSIDE
         else:
             known = core.columns | {sides or "RHS": OUTSIDE}

@@ -13,6 +13,18 @@ Value = TypeVar("Value")
 
 _LARGEST_FILE = 512 * 2**20
 _NUMBER = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)([ED][+-]?\d+)?|INF|INFINITY)", re.I | re.ASCII)
+_HEADINGS = (
+    "ROWS",
+    "COLUMNS",
+    "RHS",
+    "RANGES",
+    "BOUNDS",
+    "PERIODS",
+    "INDEP",
+    "BLOCKS",
+    "SCENARIOS",
+)
+_OPTIONS = ("DISCRETE", "NORMAL", "UNIFORM", "REPLACE", "ADD", "MULTIPLY", "IMPLICIT", "LP")
 _FIXED_FIELDS = ((1, 3), (4, 12), (14, 22), (24, 36), (39, 47), (49, 61))
 
 
@@ -87,11 +99,14 @@ def read_sections(path: Path, fixed: bool = False) -> list[Section]:
     lines, last = _lines(path, fixed), 0
     for line, is_header in lines:
         last = line.place
-        if line.fields[0].upper() == "ENDATA" and (is_header or len(line.fields) == 1):
+        word, *options = (field.upper() for field in line.fields)
+        if word in ("ENDATA", "ENDDATA") and (is_header or not options):
             for extra, _ in lines:
                 raise extra.error("This line comes after ENDATA. Move it up, or remove it.")
             return sections
-        if is_header:
+        # Published files indent a heading now and then. No line of data looks like one.
+        is_title = not sections and word in ("NAME", "TIME", "STOCH")
+        if is_header or is_title or (word in _HEADINGS and set(options) <= set(_OPTIONS)):
             sections.append(Section(line, []))
         elif sections:
             sections[-1].lines.append(line)
@@ -108,9 +123,9 @@ def _lines(path: Path, fixed: bool) -> Iterator[tuple[Line, bool]]:
     # Not splitlines, which also breaks at form feeds, and so would miscount. DOS ends with ^Z.
     for place, whole in enumerate(re.split(r"\r\n|\r|\n", text.rstrip().rstrip("\x1a")), 1):
         fields = whole.split()
-        if not fields or whole[0] == "*" or fields[0].strip("*") == "":
+        if not fields or whole[0] in "*#" or fields[0].strip("*") == "":
             continue
-        if not whole[0].isspace():
+        if not whole[0].isspace() and fields[0] not in ("BL", "SC"):
             yield Line(path, place, fields), True
             continue
         if fixed:

@@ -20,7 +20,7 @@ from seqdec.programs.smps._time_file import Stages, read_time
 
 File = str | os.PathLike[str]
 
-_SUFFIXES = {"time": (".tim", ".time"), "stoch": (".sto", ".stoch", ".stoc")}
+_SUFFIXES = {"time": (".tim", ".time"), "stoch": (".sto", ".stoch", ".stoc", ".sce")}
 _MOST_WARNINGS = 5
 
 

@@ -130,11 +130,11 @@ def _read_outcomes(
 def _table(outcomes: list[_Outcome], entries: Entries) -> Factor:
     """An independent entry or a block. What a later outcome leaves out is as in the first."""
     first, cells = outcomes[0], _cells(outcomes)
-    stated = {outcome.stage for outcome in outcomes} - {None}
-    for outcome in outcomes if len(stated) > 1 else []:
-        if outcome.stage != first.stage:
+    dated = [outcome for outcome in outcomes if outcome.stage is not None] or [first]
+    for outcome in dated:
+        if outcome.stage != dated[0].stage:
             raise outcome.line.error(
-                f"The period is not that of line {first.line.place}. Make it so."
+                f"The period is not that of line {dated[0].line.place}. Make it so."
             )
     usual = {cell: entries.base(cell) for cell in cells} | first.values
     values = np.array(
@@ -143,9 +143,10 @@ def _table(outcomes: list[_Outcome], entries: Entries) -> Factor:
             for each in outcomes
         ]
     )
+    _check_finite(values, outcomes)
     name = " ".join(first.line.fields[:2])
     chances = _chances(outcomes, entries, show(name))
-    stage = entries.revealed(first.line, cells, min(stated, default=None), sure=len(outcomes) == 1)  # type: ignore[type-var]
+    stage = entries.revealed(first.line, cells, dated[0].stage, sure=len(outcomes) == 1)
     return cells, Table.revealed(values, chances, stage, entries.count)
 
 
@@ -157,10 +158,8 @@ def _tree(scenarios: list[_Outcome], entries: Entries) -> Factor:
     labels = np.zeros((entries.count, len(scenarios) + 1), dtype=np.int64)
     known = {"ROOT": 0}  # the core file's own data
     for index, scenario in enumerate(scenarios, 1):
-        line, (name, parent) = (
-            scenario.line,
-            (each.strip("'") for each in scenario.line.fields[1:3]),
-        )
+        line = scenario.line
+        name, parent = (each.strip("'") for each in line.fields[1:3])
         parent = "ROOT" if parent.upper() == "ROOT" and parent not in known else parent
         origin = line.find("earlier scenario", parent, known)
         if known.setdefault(name, index) != index:
@@ -169,6 +168,7 @@ def _tree(scenarios: list[_Outcome], entries: Entries) -> Factor:
         values[index, [places[cell] for cell in scenario.values]] = list(scenario.values.values())
         labels[max(scenario.stage or 0, 1) :, index] = index
     values, labels = values[1:], labels[:, 1:]
+    _check_finite(values, scenarios)
 
     # A row's data cannot differ between scenarios that have not yet parted.
     stages = np.array([-1 if entries.is_cost(cell) else entries.stage_of(cell) for cell in cells])
@@ -182,6 +182,14 @@ def _tree(scenarios: list[_Outcome], entries: Entries) -> Factor:
                 "has other data there. Let it branch earlier; the first stage cannot be random."
             )
     return cells, Table.of(values, _chances(scenarios, entries, "the scenarios"), labels)
+
+
+def _check_finite(values: Array, outcomes: list[_Outcome]) -> None:
+    for index in np.flatnonzero(np.isinf(values).any(axis=1)):
+        raise outcomes[index].line.error(
+            "This outcome leaves a random right-hand side infinite, as it is in the core file. "
+            "Give it a finite value."
+        )
 
 
 def _cells(outcomes: list[_Outcome]) -> list[Cell]:
