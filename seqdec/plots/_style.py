@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 
 INK, MUTED, GRID = "#222222", "#777777", "#e6e6e6"
 
-# Okabe and Ito's palette, then Paul Tol's muted one; both are made for colour-blind readers.
+# Okabe and Ito's palette, then two of Paul Tol's; all are made for colour-blind readers.
 _COLOURS = {
     "one_over_n": "#0072B2",
     "harmonic": "#009E73",
@@ -23,8 +23,12 @@ _COLOURS = {
     "dog": "#AA4499",
     "lipschitz": "#44AA99",
     "strongly_convex": "#CC6677",
+    "policy_function": "#DDAA33",
+    "cost_function": "#004488",
+    "value_function": "#BB5566",
+    "lookahead": "#000000",
 }
-_SPARE = ("#000000", "#663333", "#225555", "#666633", "#222255", "#555555")
+_SPARE = ("#663333", "#225555", "#666633", "#222255", "#555555")
 
 # Lines differ in their dashes too, so that colour is never the only clue.
 DASHES: tuple[Any, ...] = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)), (0, (8, 2)))

@@ -14,24 +14,29 @@ from seqdec.policies._one_over_n import OneOverN
 from seqdec.policies._polynomial import Polynomial
 from seqdec.policies._search_then_converge import SearchThenConverge
 from seqdec.policies._trigg import Trigg
+from seqdec.policies.learned import CostFunction, Lookahead, PolicyFunction, ValueFunction
 
 __all__ = [
     "BAKF",
     "STEP_SIZES",
     "Constant",
+    "CostFunction",
     "DoG",
     "Harmonic",
     "HarmonicFloor",
     "Kesten",
     "Lipschitz",
+    "Lookahead",
     "McClain",
     "OneOverN",
     "Policy",
+    "PolicyFunction",
     "Polynomial",
     "Range",
     "SearchThenConverge",
     "State",
     "StronglyConvex",
     "Trigg",
+    "ValueFunction",
     "parameter",
 ]

@@ -53,7 +53,9 @@ class _Rule:
 
     def bind(self, search: Search) -> Step:
         block = search.block
-        return self.policy._bind(block, aligned(self.policy.memory_size(block.dim), block.paths))
+        size = self.policy.memory_size(block.dim)
+        # Rows a power of two apart share cache sets, which halves the speed of a long memory.
+        return self.policy._bind(block, aligned(size, block.paths + (8 if size > 16 else 0)))
 
 
 class _Function:

@@ -1,0 +1,21 @@
+"""What a policy believes before its first gradient."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from seqdec.learning._drift import fit_drift
+from seqdec.learning._pilot import refuse_unmodelled
+from seqdec.learning._prior import fit_prior
+from seqdec.model import Setup
+from seqdec.policies import CostFunction
+
+
+def fit_belief(setup: Setup, seed: int, policy: str, fixed: Mapping[str, Any]) -> dict[str, Any]:
+    """The `prior` and the `drift` for the family called `policy`, unless they are `fixed`."""
+    belief = {key: fixed[key] for key in ("prior", "drift") if key in fixed}
+    if "prior" not in belief:
+        refuse_unmodelled(setup, policy)
+        belief["prior"] = fit_prior(setup, seed, policy)
+    if "drift" not in belief:
+        belief["drift"] = fit_drift(setup, seed, CostFunction(belief["prior"]))
+    return belief
