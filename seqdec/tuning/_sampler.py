@@ -1,8 +1,9 @@
 """Chooses each trial's parameters, at a small part of the cost of simulating it."""
 
+import itertools
 import math
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Generator, Mapping
+from typing import Any, TypeAlias
 
 import numpy as np
 import optuna
@@ -11,24 +12,29 @@ from optuna.distributions import BaseDistribution, FloatDistribution, IntDistrib
 from seqdec._checks import Array
 from seqdec.tuning._space import Axis
 
-_CANDIDATES = 4  # random points, of which the loneliest is tried
+Proposals: TypeAlias = Generator[Array, float, None]
+"""Yields a point, and is sent its cost."""
+
+_FIRST_SIZE, _SIZES = 0.15, (0.02, 0.3)  # of a simplex, where each range has length 1
+_SHRINKAGE = 20  # a descent ends when its simplex is this many times smaller
+_CANDIDATES = 8  # random points, of which the loneliest is tried
 
 
-class EliteSampler(optuna.samplers.BaseSampler):
-    """A random search around the best trial, in the shape of the few next best.
+class SimplexSampler(optuna.samplers.BaseSampler):
+    """Nelder and Mead's simplex search, restarted, on the ranges scaled to the unit cube.
 
-    With the ranges scaled to the unit cube, and u₀, u₁, … uₖ the best trials in order:
+    Every trial meets the same paths, so the score is a fixed function of the parameters. Its good
+    values lie in a narrow, bent valley, such as scale · θ = constant, and a simplex stretches
+    along that. It only compares scores, so a diverged trial does no harm.
 
-        u = u₀ + 0.8 · Σᵢ zᵢ (uᵢ − u₀) / √k + σ z,  all z standard normal, log₁₀ σ ~ U(−3, −1)
-
-    The step lengthens along a valley and shrinks as the best trials gather. The first trials, and
-    a quarter of the later ones, explore instead: they go far from every trial, or far along one
-    axis. Trial n depends only on the seed, n and the trials before it, so a study resumes exactly.
+    Between descents come trials far from all others. The next descent starts from the best trial,
+    or every third time from the best of those far ones. Trial n depends only on the seed and the
+    trials before it, so a study resumes exactly.
     """
 
     def __init__(self, axes: Mapping[str, Axis], sign: float, seed: int) -> None:
         self._axes, self._sign, self._seed = axes, sign, seed
-        self._points, self._costs = np.empty((0, len(axes))), np.empty(0)
+        self._rewind()
 
     def infer_relative_search_space(self, study: Any, trial: Any) -> dict[str, BaseDistribution]:
         return {
@@ -39,16 +45,9 @@ class EliteSampler(optuna.samplers.BaseSampler):
         }
 
     def sample_relative(self, study: Any, trial: Any, search_space: Any) -> dict[str, Any]:
-        for new in study.get_trials(deepcopy=False)[len(self._costs) : trial.number]:
-            params = {name: new.params.get(name, axis.guess) for name, axis in self._axes.items()}
-            point = [_to_unit(axis, params[name]) for name, axis in self._axes.items()]
-            self._points = np.vstack([self._points, point])
-            cost = math.inf if new.value is None else -self._sign * new.value
-            self._costs = np.append(self._costs, cost)
-        rng = np.random.default_rng(np.random.SeedSequence(self._seed, spawn_key=(trial.number,)))
-        folded = 1 - np.abs(1 - np.abs(self._proposal(rng)) % 2)  # reflected in the cube's faces
-        pairs = zip(self._axes.items(), folded.tolist(), strict=True)
-        return {name: _from_unit(axis, unit) for (name, axis), unit in pairs}
+        for earlier in study.get_trials(deepcopy=False)[len(self._costs) : trial.number]:
+            self._learn(earlier)
+        return self._proposed
 
     def sample_independent(
         self, study: Any, trial: Any, param_name: str, param_distribution: Any
@@ -57,20 +56,81 @@ class EliteSampler(optuna.samplers.BaseSampler):
         chance = optuna.samplers.RandomSampler(trial.number)
         return chance.sample_independent(study, trial, param_name, param_distribution)
 
-    def _proposal(self, rng: np.random.Generator) -> Array:
-        count, dim = self._points.shape
-        size = min(2 * dim + 3, np.isfinite(self._costs).sum())
-        elite = self._points[np.argsort(self._costs, kind="stable")[:size]]
-        early, chance = count < 2 * dim + 5, rng.random()
-        if size < 2 or chance < (0.5 if early else 0.1):
-            candidates = rng.random((_CANDIDATES, 1, dim))
-            room = ((candidates - self._points) ** 2).sum(axis=2).min(axis=1, initial=dim)
-            return np.asarray(candidates[room.argmax(), 0])
-        if early or chance < 0.25:
-            return np.asarray(elite[0] + 0.25 * rng.normal() * np.eye(dim)[rng.integers(dim)])
-        along = (rng.normal(size=(size - 1, 1)) * (elite[1:] - elite[0])).sum(axis=0)
-        jitter = 10 ** rng.uniform(-3, -1) * rng.normal(size=dim)
-        return np.asarray(elite[0] + 0.8 * along / math.sqrt(size - 1) + jitter)
+    def _rewind(self) -> None:
+        self._points: list[list[float]] = []
+        self._costs: list[float] = []
+        self._search = self._descents(np.random.default_rng(self._seed))
+        self._proposed = {name: axis.guess for name, axis in self._axes.items()}
+        next(self._search)
+
+    def _learn(self, trial: optuna.trial.FrozenTrial) -> None:
+        """A trial that was not proposed, such as one that a user added, can start a descent."""
+        point = self._point(trial.params)
+        self._points.append(point)
+        self._costs.append(math.inf if trial.value is None else -self._sign * trial.value)
+        if math.dist(point, self._point(self._proposed)) < 1e-9:
+            unbounded = self._search.send(self._costs[-1])
+            folded = 1 - np.abs(1 - np.abs(unbounded) % 2)  # reflected in the cube's faces
+            pairs = zip(self._axes.items(), folded.tolist(), strict=True)
+            self._proposed = {name: _from_unit(axis, unit) for (name, axis), unit in pairs}
+
+    def _point(self, params: Mapping[str, float]) -> list[float]:
+        return [_to_unit(axis, params.get(name, axis.guess)) for name, axis in self._axes.items()]
+
+    def _descents(self, rng: np.random.Generator) -> Proposals:
+        dim, size = len(self._axes), _FIRST_SIZE
+        yield np.array(self._point({}))
+        for descent in itertools.count(1):
+            first = 0 if descent % 3 else len(self._costs) - dim - 1
+            start = first + int(np.argmin(self._costs[first:]))
+            edges = np.linalg.qr(rng.normal(size=(dim, dim)))[0] * rng.choice([-1, 1], (dim, 1))
+            yield from _descend(np.array(self._points[start]), self._costs[start], size * edges)
+            for _ in range(dim + 1):
+                candidates = rng.random((_CANDIDATES, 1, dim))
+                room = ((candidates - self._points[-500:]) ** 2).sum(axis=2).min(axis=1)
+                yield candidates[room.argmax(), 0]
+            size = math.exp(rng.uniform(*np.log(_SIZES)))
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A generator cannot be pickled, and the study's trials will bring it back."""
+        return {key: vars(self)[key] for key in ("_axes", "_sign", "_seed")}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._rewind()
+
+
+def _descend(start: Array, cost: float, edges: Array) -> Proposals:
+    """Nelder and Mead (1965), with Gao and Han's (2012) coefficients for more than two axes.
+
+    scipy's version calls the function itself, and so cannot wait for Optuna's next trial.
+    """
+    dim = max(len(start), 2)
+    expansion, contraction, shrinking = 1 + 2 / dim, 0.75 - 0.5 / dim, 1 - 1 / dim
+    smallest = math.hypot(*edges[0]) / _SHRINKAGE
+    corners, costs = np.vstack([start, start + edges]), np.full(len(start) + 1, cost)
+    for i in range(1, len(corners)):
+        costs[i] = yield corners[i]
+    while True:
+        order = np.argsort(costs, kind="stable")
+        corners, costs = corners[order], costs[order]
+        if costs[0] == costs[-1] or np.abs(corners - corners[0]).max() < smallest:
+            return
+        centre = corners[:-1].mean(axis=0)
+        away = centre - corners[-1]
+        reflected = yield centre + away
+        if reflected < costs[0] and (further := (yield centre + expansion * away)) < reflected:
+            corners[-1], costs[-1] = centre + expansion * away, further
+        elif reflected < costs[-2]:
+            corners[-1], costs[-1] = centre + away, reflected
+        else:
+            nearer = centre + (contraction if reflected < costs[-1] else -contraction) * away
+            if (contracted := (yield nearer)) < min(reflected, costs[-1]):
+                corners[-1], costs[-1] = nearer, contracted
+            else:
+                corners += (1 - shrinking) * (corners[0] - corners)
+                for i in range(1, len(corners)):
+                    costs[i] = yield corners[i]
 
 
 def _ends(axis: Axis) -> tuple[float, float]:

@@ -13,7 +13,7 @@ from seqdec.policies import Policy
 from seqdec.tuning._arena import Arena, mean
 from seqdec.tuning._fingerprint import family_facts, shared_facts
 from seqdec.tuning._objective import optuna_direction
-from seqdec.tuning._sampler import EliteSampler
+from seqdec.tuning._sampler import SimplexSampler
 from seqdec.tuning._space import Space
 from seqdec.tuning._storage import Storage, opened
 
@@ -49,7 +49,7 @@ class Studies:
                 space.name: optuna.create_study(
                     direction=optuna_direction(arena),
                     study_name=space.name,
-                    sampler=EliteSampler(space.axes, arena.sign, seed),
+                    sampler=SimplexSampler(space.axes, arena.sign, seed),
                 )
                 for space in spaces
             }
