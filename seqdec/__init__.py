@@ -15,8 +15,10 @@ if TYPE_CHECKING:
     from seqdec.files import load_policy as load_policy
     from seqdec.files import save_policy as save_policy
     from seqdec.model import Algorithm as Algorithm
+    from seqdec.ordering import order as order
     from seqdec.problems import Replay as Replay
     from seqdec.problems import Uncertain as Uncertain
+    from seqdec.search import minimize as minimize
     from seqdec.simulation import Estimate as Estimate
     from seqdec.simulation import Score as Score
     from seqdec.simulation import evaluate as evaluate
@@ -41,12 +43,26 @@ _HOMES = {
     "evaluate": "simulation",
     "load_env": "files",
     "load_policy": "files",
+    "minimize": "search",
+    "order": "ordering",
     "save_policy": "files",
     "suggest_scale": "tuning",
     "trace": "simulation",
     "tune": "tuning",
 }
-_MODULES = ("answers", "directions", "envs", "gradients", "policies", "problems")
+_MODULES = (
+    "answers",
+    "directions",
+    "envs",
+    "gradients",
+    "ordering",
+    "plots",
+    "policies",
+    "problems",
+    "programs",
+    "search",
+    "tuning",
+)
 
 __all__ = sorted([*_HOMES, *_MODULES])
 

@@ -1,6 +1,7 @@
 import importlib
 import pkgutil
 import sys
+import warnings
 from typing import Annotated
 
 import typer
@@ -8,7 +9,7 @@ import typer
 import seqdec
 from seqdec._checks import InputError
 from seqdec.cli import commands
-from seqdec.cli._output import printable
+from seqdec.cli._output import printable, warn
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 for module in pkgutil.iter_modules(commands.__path__):
@@ -39,7 +40,9 @@ def main(arguments: list[str] | None = None) -> None:
         if hasattr(stream, "reconfigure"):  # a console without ± or α still gets the numbers
             stream.reconfigure(errors="replace")
     try:
-        app(arguments, prog_name="seqdec")
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: warn([str(message)])
+            app(arguments, prog_name="seqdec")
     except InputError as error:
         message = str(error)
     except OSError as error:

@@ -18,6 +18,9 @@ if TYPE_CHECKING:
 ENV_HELP = "A name from `seqdec list`, an environment file, or module:name."
 
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON document instead.")]
+Gap = Annotated[
+    bool, typer.Option("--gap", help="Bound the regret, for when the optimum is not known.")
+]
 Seed = Annotated[int, typer.Option(help="The same seed gives the same result.")]
 
 

@@ -1,8 +1,10 @@
 import inspect
 import os
+import warnings
+from pathlib import Path
 from typing import Any
 
-from seqdec._checks import InputError, choice
+from seqdec._checks import InputError, choice, show
 from seqdec.envs import StochasticGradientEnv
 from seqdec.files._text import check_format, naming, read_document, table
 from seqdec.files._values import read_part, read_values
@@ -25,10 +27,30 @@ def load_env(path: str | os.PathLike[str], **changes: Any) -> StochasticGradient
         if "problem" not in document:
             raise InputError("The file needs a [problem] section.")
         with naming("[problem]"):
-            problem = read_part(Problem, document["problem"])
+            problem = _read_problem(document["problem"], Path(path).parent)
         with naming("[search]"):
             search = table("search", document.get("search", {}))
             for key in [*search, *changes]:
                 choice("key", key, _SEARCH_KEYS)
             parts = {key: read_part(ROLES[key], search.pop(key)) for key in ROLES if key in search}
             return StochasticGradientEnv(problem, **(read_values(search) | parts | changes))
+
+
+def _read_problem(given: Any, folder: Path) -> Any:
+    if not isinstance(given, dict) or given.get("kind") != "two_stage":
+        return read_part(Problem, given)
+    # Imported here, because the programs build on this package and bring a solver with them.
+    from seqdec.programs import TwoStage, read_smps
+
+    files = {}
+    for key, name in ({"smps": None} | given).items():
+        if choice("parameter of two_stage", key, ("kind", "smps", "time", "stoch")) != "kind":
+            if not isinstance(name, str):
+                raise InputError(f"{key} must name a file, in quotes, got {show(name)}.")
+            files[key] = folder / name
+    program = read_smps(files.pop("smps"), **files)
+    if not isinstance(program, TwoStage):
+        raise InputError("This program does not have two stages. Use `seqdec solve` for it.")
+    for text in program.warnings:
+        warnings.warn(text, stacklevel=3)
+    return program

@@ -1,17 +1,23 @@
 """The score of one policy."""
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from seqdec._checks import Array
+from seqdec._checks import Array, flag
 from seqdec._display import Table, Tabular
 from seqdec.model import Setup
 from seqdec.simulation._deciders import as_decider
 from seqdec.simulation._estimate import Estimate
 from seqdec.simulation._simulation import Outcomes, Simulation, default_paths
 from seqdec.simulation._unwrap import setup_of
+from seqdec.simulation._workers import spread_over
+
+if TYPE_CHECKING:
+    from seqdec.programs import Gap
+
+GAP_PATHS = 30
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -32,12 +38,16 @@ class Score(Tabular):
     """The evaluations of F or its gradient that the search spent on each path."""
     per_path: dict[str, Array]
     """Each path's "final", "cumulative" and, if known, "regret", for paired comparisons."""
+    gap: "Gap | None" = None
+    """An upper confidence bound on the regret, if one was asked for."""
 
     def _table(self) -> Table:
         rows = [
             (key, getattr(self, key) or "not known") for key in ("final", "cumulative", "regret")
         ]
         notes = [f"{self.diverged:,} path(s) diverged."] if self.diverged else []
+        if self.gap is not None:
+            notes += [f"The regret is {self.gap}.", *self.gap.warnings]
         return Table((f"{len(self.x):,} paths", "95% interval"), rows, notes=notes)
 
     def _records(self) -> list[dict[str, Any]]:
@@ -46,12 +56,21 @@ class Score(Tabular):
 
 
 def evaluate(
-    env: Any, policy: Any, paths: int | None = None, seed: int = 0, *, threads: int | None = None
+    env: Any,
+    policy: Any,
+    paths: int | None = None,
+    seed: int = 0,
+    *,
+    gap: bool = False,
+    workers: Any = None,
+    threads: int | None = None,
 ) -> Score:
     """Score `policy` on sample paths 0, 1, … of `seed`: 1,000 of them, or a Replay's rows.
 
-    `policy` is a policy, an `Algorithm`, or any function from an observation to an action. The
-    result does not depend on `threads`, which is by default the number of cores.
+    `policy` is a policy, an `Algorithm`, or any function from an observation to an action. With
+    `gap`, the regret is bounded as `programs.policy_gap` does, for when it is not known exactly.
+    The result does not depend on `threads`, by default the number of cores, or on `workers`: a
+    number of processes, an `Executor` or a Dask `Client`.
 
     >>> import gymnasium
     >>> from seqdec.policies import OneOverN
@@ -59,9 +78,20 @@ def evaluate(
     >>> 0.15 < score.regret.mean < 0.18
     True
     """
-    setup = setup_of(env)
+    setup, gap = setup_of(env), flag("gap", gap)
     paths = default_paths(setup, 1000) if paths is None else paths
-    return score(Simulation(setup, paths, seed, threads=threads, allowance=2**25), policy)
+    with spread_over(workers):
+        scored = score(Simulation(setup, paths, seed, threads=threads, allowance=2**25), policy)
+    return replace(scored, gap=regret_bound(setup, policy, paths, seed)) if gap else scored
+
+
+def regret_bound(setup: Setup, policy: Any, paths: int, seed: int) -> "Gap":
+    """The gap interval of the answers on the first few of `paths` test paths."""
+    # Imported here, because the programs build on this package and bring a solver with them.
+    from seqdec.programs._gap import answers_gap
+
+    outcomes = Simulation(setup, min(paths, GAP_PATHS), seed).run(policy)
+    return answers_gap(setup.using(**as_decider(policy).parts), sound_answers(outcomes), seed)
 
 
 def score(simulation: Simulation, policy: Any) -> Score:

@@ -2,7 +2,7 @@
 
 import os
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from seqdec._display import Table, Tabular, settings
 from seqdec.files import save_policy
@@ -10,6 +10,9 @@ from seqdec.model import Algorithm
 from seqdec.policies import Policy
 from seqdec.simulation import Estimate
 from seqdec.simulation._estimate import columns
+
+if TYPE_CHECKING:
+    from seqdec.programs import Gap
 
 
 @dataclass(frozen=True)
@@ -56,6 +59,8 @@ class Tuned(Tabular):
     test_paths: int
     studies: dict[str, Any] = field(compare=False)
     """The Optuna study of each family, by name."""
+    gap: "Gap | None" = None
+    """An upper confidence bound on the winner's regret, if one was asked for."""
 
     @property
     def policy(self) -> Policy | Algorithm:
@@ -83,6 +88,8 @@ class Tuned(Tabular):
             f"Ranked on {self.paths:,} tuning paths and reported on {self.test_paths:,} test "
             "paths, with 95% intervals."
         )
+        if self.gap is not None:
+            method += f" The winner's regret is {self.gap}."
         return Table(
             ("policy", "parameters", "tuning", "test", "against best", "regret"),
             rows,

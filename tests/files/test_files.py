@@ -135,3 +135,22 @@ def test_a_full_disk_leaves_the_old_file_whole(written, monkeypatch):
         save_policy(Kesten(2, 2), path)
     assert path.read_text() == POLICY
     assert list(path.parent.iterdir()) == [path]
+
+
+def test_an_environment_names_a_two_stage_program_beside_it(tmp_path):
+    parts = {
+        "cor": "NAME N\nROWS\n N COST\n L CAP\n L STOCK\n L WANTED\nCOLUMNS\n X COST 5 CAP 1\n"
+        " X STOCK -1\n Y COST -15 STOCK 1\n Y WANTED 1\nRHS\n B CAP 20 WANTED 4\nENDATA\n",
+        "tim": "TIME N\nPERIODS\n X CAP ONE\n Y STOCK TWO\nENDATA\n",
+        "sto": "STOCH N\nINDEP DISCRETE\n B WANTED 2 0.4999\n B WANTED 6 0.4999\nENDATA\n",
+    }
+    for suffix, text in parts.items():
+        (tmp_path / f"stall.{suffix}").write_text(text)
+    path = tmp_path / "stall.toml"
+    path.write_text('[problem]\nkind = "two_stage"\nsmps = "stall.cor"\n')
+    with pytest.warns(UserWarning, match="probabilities"):
+        problem = load_env(path).problem
+    assert problem.expected([4]) == pytest.approx(5 * 4 - 15 * (2 + 4) / 2)
+    path.write_text('[problem]\nkind = "two_stage"\n')
+    with pytest.raises(InputError, match="smps must name a file"):
+        load_env(path)

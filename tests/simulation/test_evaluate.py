@@ -8,7 +8,7 @@ from scipy import stats
 import seqdec
 from seqdec import InputError, Replay, StochasticGradientEnv, Uncertain, evaluate
 from seqdec.policies import Constant, Harmonic, Kesten, OneOverN
-from seqdec.problems import MeanEstimation, Newsvendor
+from seqdec.problems import Custom, MeanEstimation, Newsvendor
 
 
 @pytest.mark.parametrize("objective", ["final", "cumulative"])
@@ -144,3 +144,22 @@ def test_a_trace_ends_where_evaluate_does(newsvendor):
     assert (seen.n[0], seen.n[-1], len(seen.n)) == (0, 100, 8)
     assert seen.regret[-1].tolist() == score.per_path["regret"].tolist()
     assert seen.cumulative[-1].tolist() == score.per_path["cumulative"].tolist()
+
+
+def test_the_gap_bounds_a_regret_that_is_not_known():
+    problem = Custom(
+        lambda x, w: 0.5 * (x[0] - w) ** 2, lambda x, w: x - w, noise=stats.norm(), bounds=[(-9, 9)]
+    )
+    env = StochasticGradientEnv(problem, x0=2, budget=1, test_draws=1)
+    score = evaluate(env, Constant(0), paths=30, gap=True)
+    # x stays at 2, which loses ½·2² = 2; a batch of 200 adds ½·1/200 on average.
+    assert score.regret is None
+    assert score.gap.mean == pytest.approx(2 + 1 / 400, abs=4 * score.gap.stderr)
+    assert score.gap.mean < score.gap.high < 2.2
+    assert str(score.gap) in str(score)
+    assert evaluate(env, Constant(0), paths=2).gap is None
+
+
+def test_workers_change_no_score(newsvendor):
+    alone, shared = (evaluate(newsvendor, Kesten(), 600, workers=n) for n in (None, 2))
+    assert (alone.final, alone.regret) == (shared.final, shared.regret)
