@@ -6,7 +6,7 @@ import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
-from seqdec._checks import InputError, integer, show
+from seqdec._checks import InputError, flag, integer, show
 from seqdec._parts import Family, Part, is_built_in
 from seqdec.answers import Answer
 from seqdec.directions import Direction
@@ -17,6 +17,7 @@ from seqdec.model._paths import ALLOWANCE
 from seqdec.policies import Constant, Harmonic, Kesten, OneOverN, Policy
 from seqdec.simulation import Simulation
 from seqdec.simulation._deciders import as_decider
+from seqdec.simulation._evaluate import regret_bound
 from seqdec.simulation._simulation import default_paths
 from seqdec.simulation._workers import spread_over
 from seqdec.tuning._arena import Arena, setups_of
@@ -44,6 +45,7 @@ def tune(
     agents: Mapping[str, Any] | None = None,
     measure: str = "mean",
     tail: float = 0.1,
+    gap: bool = False,
     storage: str | os.PathLike[str] | None = None,
     study: str | None = None,
     workers: Any = None,
@@ -59,7 +61,8 @@ def tune(
     settings, fixed instances, or "all"; every combination is tuned. `measure` is the "mean" score,
     or the "quantile" or "tvar" of the worst share `tail` of paths. With a list for `env`, a policy
     is judged by its worst environment. Trained `agents`, by name, are scored beside the tuned
-    families but cannot win. `progress(done, total)` is called after each trial.
+    families but cannot win. With `gap`, the winner's regret is bounded as in `evaluate`.
+    `progress(done, total)` is called after each trial.
 
     `storage`, a journal file or a database URL, keeps each finished trial, so that the same call
     finishes a tuning that was stopped; `study` names one tuning among several kept there.
@@ -73,7 +76,7 @@ def tune(
     from seqdec.tuning._study import Studies
 
     trials = integer("trials", trials, at_least=1, at_most=MOST_TRIALS)
-    seed = integer("seed", seed)
+    seed, gap = integer("seed", seed), flag("gap", gap)
     for_tuning, for_test = zip(*(setup.halves() for setup in setups_of(env)), strict=True)
     usual = min(map(usual_paths, for_tuning))
     criterion = Measure(measure, tail)
@@ -97,6 +100,12 @@ def tune(
             found = (memorising(setup, entries[0].policy, checked, seed) for setup in for_tuning)
             warnings += itertools.islice(itertools.chain.from_iterable(found), 1)
             warnings += overshooting(for_tuning[0], entries[0].policy, checked, seed)
+    bound = None
+    if gap:
+        count = test.simulations[0].count
+        bounds = (regret_bound(setup, entries[0].policy, count, seed) for setup in for_test)
+        bound = max(bounds, key=lambda each: each.high)
+        warnings += bound.warnings
     return Tuned(
         leaderboard=entries,
         warnings=warnings,
@@ -109,6 +118,7 @@ def tune(
         paths=tuning.simulations[0].count,
         test_paths=test.simulations[0].count,
         studies=studies.by_name,
+        gap=bound,
     )
 
 

@@ -7,7 +7,7 @@ import typer
 from typer import Option
 
 from seqdec._checks import InputError, show
-from seqdec.cli._options import ENV_HELP, Json, Seed, environment, names, prepare_folder
+from seqdec.cli._options import ENV_HELP, Gap, Json, Seed, environment, names, prepare_folder
 from seqdec.cli._output import print_json, print_table, printable, settings, warn, working
 
 if TYPE_CHECKING:
@@ -37,6 +37,7 @@ def run(
     answers: Annotated[str | None, Option(help=_PARTS)] = None,
     measure: Annotated[str, Option(help="mean, quantile or tvar.")] = "mean",
     tail: Annotated[float, Option(help="The share of worst paths, for quantile and tvar.")] = 0.1,
+    gap: Gap = False,
     storage: Annotated[
         str | None, Option(help="A journal file or a database URL, to resume from after a stop.")
     ] = None,
@@ -70,6 +71,7 @@ def run(
             answers=names(answers),
             measure=measure,
             tail=tail,
+            gap=gap,
             storage=storage,
             study=study,
             workers=pool,
@@ -143,6 +145,7 @@ def _document(tuned: "Tuned") -> dict[str, Any]:
             policy_document(entry.policy) | {key: getattr(entry, key) for key in columns}
             for entry in tuned.leaderboard
         ],
+        "gap": tuned.gap,
         "warnings": tuned.warnings,
     } | {key: getattr(tuned, key) for key in facts}
 
