@@ -1,0 +1,6 @@
+"""Minimise a noisy black box, with no tuning beforehand."""
+
+from seqdec.search._asktell import AskTell, Trial
+from seqdec.search._minimize import minimize
+
+__all__ = ["AskTell", "Trial", "minimize"]

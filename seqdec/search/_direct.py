@@ -1,0 +1,87 @@
+"""Direct search, with samples that grow as the design shrinks."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from seqdec._checks import Array
+from seqdec._parts import parameter
+from seqdec.search._task import Asking, Method, Task
+
+_SMALLEST = 1e-12
+
+
+@dataclass(frozen=True)
+class _Direct(Method):
+    """A design of width Δ = `size` · the scale of x, with n observations at each of its points.
+
+    Each halving of Δ multiplies n by `growth`. Convergence needs the error σ/√n to fall faster
+    than Δ, hence a growth above 4. Trosset, *On the use of direct search methods for stochastic
+    optimization* (2000).
+    """
+
+    size: float = parameter(0.5, above=0, at_most=1e6)
+    growth: float = parameter(4.5, at_least=1, at_most=100)
+
+    def _replicates(self, task: Task, halvings: int, points: int) -> int:
+        """n. It stops at 2 while no noise has shown, and the last design takes what is left."""
+        wanted = math.ceil(self.growth**halvings) if halvings > 0 else 1
+        return max(1, min(wanted if task.noisy else min(wanted, 2), task.left // points))
+
+
+@dataclass(frozen=True)
+class Compass(_Direct):
+    """Look Δ along each axis, both ways. Move to the best point if it beats x; else halve Δ."""
+
+    def _search(self, task: Task) -> Asking[None]:
+        x, axes, halvings = task.settings.x0, np.diag(task.scale()), 0
+        while (size := self.size / 2**halvings) > _SMALLEST:
+            around = task.project(x + size * np.vstack([axes, -axes]))
+            points = np.vstack([x, around[(around != x).any(axis=1)]])
+            values = yield from task.estimate(points, self._replicates(task, halvings, len(points)))
+            best = int(values.argmin())
+            x, halvings = points[best], halvings + (best == 0)
+            task.report(x, size)
+
+
+@dataclass(frozen=True)
+class AndersonFerris(_Direct):
+    """Reflect a simplex through its best vertex v, then expand it if that helps, or contract it.
+
+        reflect   x → 2v − x
+        expand    x → 2x − v,      n → n / growth
+        contract  x → (v + x)/2,   n → n · growth
+
+    Anderson and Ferris, *A direct search algorithm for optimization with noisy function
+    evaluation* (2001), as Trosset summarises it.
+    """
+
+    def _search(self, task: Task) -> Asking[None]:
+        x, scale, halvings = task.settings.x0, task.scale(), 0
+        inward = np.where(task.high - x < x - task.low, -1.0, 1.0)
+        edges = np.diag(self.size * scale * inward)[scale > 0]
+        while (size := self.size / 2.0**halvings) > _SMALLEST:
+            count = len(edges)
+            points = x + np.vstack([np.zeros(task.dim), edges, -edges])
+            values = yield from task.estimate(points, self._replicates(task, halvings, len(points)))
+            best = int(values.argmin())
+            if best > count:
+                edges, best = -edges, best - count
+                if task.left >= 2:
+                    further = np.vstack([x + edges[best - 1], x + 2 * edges[best - 1]])
+                    values = yield from task.estimate(further, self._replicates(task, halvings, 2))
+                    if values[1] < values[0]:
+                        edges, halvings = 2 * edges, halvings - 1
+            elif best == 0:
+                edges, halvings = edges / 2, halvings + 1
+            if best:
+                x, edges = task.project(x + edges[best - 1]), _pivoted(edges, best - 1)
+            task.report(x, size)
+
+
+def _pivoted(edges: Array, vertex: int) -> Array:
+    """The edges of the same simplex, seen from the end of one of them."""
+    result: Array = edges - edges[vertex]
+    result[vertex] = -edges[vertex]
+    return result

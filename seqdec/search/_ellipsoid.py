@@ -1,0 +1,99 @@
+"""The ellipsoid method. Armbruster, *Complexity of Stochastic Optimization*."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from seqdec._checks import Array, InputError
+from seqdec._parts import parameter
+from seqdec.search._settings import Settings
+from seqdec.search._task import BOTH, Asking, Failed, Method, Task, mean
+
+_SMALLEST = 1e-15  # of the first radius
+
+
+@dataclass(frozen=True)
+class Ellipsoid(Method):
+    """For a convex f with exact subgradients. {c + Bu : ‖u‖ ≤ 1} always holds a minimiser.
+
+    Each iteration cuts it through c along g, a subgradient of a broken constraint or else of f:
+
+        u = Bᵀg / ‖Bᵀg‖,  c ← c − Bu / (d + 1),  B ← d/√(d² − 1) · B(I − uuᵀ) + d/(d + 1) · Buuᵀ
+
+    If the feasible set holds a ball of radius r and lies in the first one, of radius R, the best
+    feasible centre is within ε of the optimum after 2d² ln(R · (max f − min f) / rε) iterations.
+    The first ellipsoid is the ball of `radius` about x0, or else one that holds the bounds.
+    """
+
+    radius: float | None = parameter(None, above=0)
+
+    def _check(self, settings: Settings) -> None:
+        settings.refuse(self.name, "integrality", "policy")
+        dim = settings.x0.size
+        if not settings.jac:
+            raise InputError("The method 'ellipsoid' needs jac, an exact subgradient. Pass it.")
+        if self.radius is None and not math.isfinite(settings.feasible._diameter(dim)):
+            raise InputError(
+                "The method 'ellipsoid' must know where to look. Give finite bounds, or "
+                "options={'radius': R} if a minimiser is within R of x0."
+            )
+        linear = settings.feasible._linear(dim)
+        if linear is not None and linear.b_eq.size:
+            raise InputError(
+                "An equality in bounds leaves the ellipsoid no volume. "
+                "Use it to eliminate a variable."
+            )
+
+    def _search(self, task: Task) -> Asking[None]:
+        centre, shape = self._first_ellipsoid(task)
+        best, floor = math.inf, -math.inf
+        dim, size = shape.shape[1], 1.0  # the geometric mean of the axes, relative to the first
+        across = dim / math.sqrt(dim**2 - 1) if dim > 1 else 1.0
+        lengthwise = dim / (dim + 1)
+        while task.left and size > _SMALLEST:
+            slope = _broken_constraint(task, centre)
+            if slope is None:
+                reply = yield from task.ask(centre[None], task.settings.samples, BOTH)
+                value, slope = float(mean(reply.values)[0]), mean(reply.gradients)[0]
+                if math.isnan(value) or np.isnan(slope).any():
+                    continue
+                if value < best:
+                    best, task.answer = value, centre
+                floor = max(floor, value - float(np.linalg.norm(slope @ shape)))
+                task.findings["gap"] = max(best - floor, 0.0)
+                if floor >= best:
+                    task.report(centre, size, task.answer)
+                    return
+            along = slope @ shape
+            if not (length := np.linalg.norm(along)) > 0:
+                break
+            task.report(task.project(centre), size, task.answer)
+            move = shape @ (along := along / length)
+            centre = centre - move / (dim + 1)
+            shape = across * shape + (lengthwise - across) * np.outer(move, along)
+            size *= across * (lengthwise / across) ** (1 / dim)
+        if best == math.inf and task.settings.constraints:
+            raise Failed("No point was found that meets the constraints, so x is x0.")
+
+    def _first_ellipsoid(self, task: Task) -> tuple[Array, Array]:
+        """c and B. A variable that its bounds fix has no column in B."""
+        free, centre = task.extent > 0, task.settings.x0
+        if self.radius is not None:
+            axes = np.full(task.dim, self.radius)
+        elif task.boxed:
+            centre, axes = (task.low + task.high) / 2, task.extent / 2 * math.sqrt(free.sum())
+        else:
+            axes = task.extent * math.sqrt(task.dim)
+        return centre, np.diag(axes)[:, free]
+
+
+def _broken_constraint(task: Task, x: Array) -> Array | None:
+    """A direction in which x is infeasible; `None` if it is feasible."""
+    outside = x - task.project(x)
+    if np.abs(outside).max() > (0 if task.boxed else 1e-12 * np.abs(x).max()):
+        return outside
+    for constraint in task.settings.constraints or []:
+        if (slope := constraint.broken_at(x)) is not None:
+            return slope
+    return None

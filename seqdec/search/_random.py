@@ -1,0 +1,104 @@
+"""Random search. Gómez, *Stochastic optimization methods*."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from seqdec._checks import Array, InputError
+from seqdec._parts import parameter
+from seqdec.problems import Box
+from seqdec.search._settings import Settings
+from seqdec.search._task import Asking, Method, Task, ranked
+
+_REDRAWS = 100
+
+
+@dataclass(frozen=True)
+class _Random(Method):
+    """Draw a challenger, and move to it if it beats x.
+
+    Compared once, a lucky draw would never be displaced. So x keeps a sample that grows as √nfev,
+    and a challenger must stay ahead while its own sample doubles up to that size. Without noise
+    this is the plain comparison.
+    """
+
+    def _check(self, settings: Settings) -> None:
+        settings.refuse(self.name, "jac", "constraints", "policy")
+
+    def _propose(self, task: Task, x: Array, last_step: float) -> tuple[Array, float]:
+        """A challenger and its step size, given that of the last one to win."""
+        raise NotImplementedError
+
+    def _search(self, task: Task) -> Asking[None]:
+        x, sample, last_step = task.settings.x0, np.empty(0), 0.0
+        unit = task.settings.samples
+        while True:
+            wanted = math.ceil(math.sqrt(task.spent / unit)) if task.noisy else 0
+            sample = yield from _extended(task, x, sample, unit * max(wanted, 1 + (task.left > 9)))
+            for _ in range(_REDRAWS):
+                challenger, step = self._propose(task, x, last_step)
+                if ((challenger := task.project(challenger)) != x).any():
+                    break
+            else:
+                return
+            rival, ahead = np.empty(0), True
+            while ahead and rival.size < sample.size:
+                size = min(max(unit, 2 * rival.size), sample.size)
+                rival = yield from _extended(task, challenger, rival, size)
+                held = sample[:size] if task.settings.common else sample
+                ahead = _level(task, rival) < _level(task, held)
+            if ahead:
+                x, sample, last_step = challenger, rival, step
+            task.report(x, step)
+
+
+def _extended(task: Task, x: Array, sample: Array, size: int) -> Asking[Array]:
+    """A sample at x, grown to `size`. Under common random numbers, all start at the same draw."""
+    if size <= sample.size:
+        return sample
+    reply = yield from task.ask(x[None], size - sample.size, first_draw=sample.size)
+    sample = np.append(sample, reply.values)
+    task.noisy = task.noisy or bool(np.fmax.reduce(sample) > np.fmin.reduce(sample))
+    return sample
+
+
+def _level(task: Task, sample: Array) -> float:
+    return float(ranked(task.summarise(sample[:, None]))[0])
+
+
+@dataclass(frozen=True)
+class BlindRandom(_Random):
+    """Challengers are uniform over the bounds."""
+
+    def _check(self, settings: Settings) -> None:
+        super()._check(settings)
+        if not (isinstance(settings.feasible, Box) and np.isfinite(settings.limits).all()):
+            raise InputError(
+                "The method 'blind_random' needs a finite (low, high) for every variable. "
+                "Give bounds, or choose 'localized_random'."
+            )
+
+    def _propose(self, task: Task, x: Array, last_step: float) -> tuple[Array, float]:
+        whole = task.settings.integrality
+        margin = 0.0 if whole is None else whole / 2  # so that rounding favours no value
+        return task.rng.uniform(task.low - margin, task.high + margin), 1.0
+
+
+@dataclass(frozen=True)
+class LocalizedRandom(_Random):
+    """Challengers are x + s · scale · Z, with Z standard normal, moved into the bounds.
+
+    The step s is log-normal about the last successful one, but at least `size` / (n + 1)^shrink.
+    """
+
+    size: float = parameter(0.5, above=0, at_most=1e6)
+    shrink: float = parameter(0.5, at_least=0, at_most=2)
+
+    def _propose(self, task: Task, x: Array, last_step: float) -> tuple[Array, float]:
+        least = self.size / len(task.history) ** self.shrink / math.sqrt(task.dim)
+        step = max(least, last_step / 2) * task.rng.lognormal()
+        spread = step * task.scale()
+        if task.settings.integrality is not None:
+            spread = np.maximum(spread, task.settings.integrality / math.sqrt(task.dim))
+        return x + spread * task.rng.standard_normal(task.dim), step

@@ -1,0 +1,145 @@
+"""One search from its start to its result, whoever makes the evaluations."""
+
+import contextlib
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.optimize import OptimizeResult
+
+from seqdec._checks import Array, InputError, Integers, show
+from seqdec.search import _direct, _ellipsoid, _random, _spsa, _surface  # noqa: F401
+from seqdec.search._settings import Settings
+from seqdec.search._task import Asking, Failed, Method, Reply, Request, Spent, Task
+from seqdec.simulation import Estimate
+
+FINISHED, UNFINISHED, FAILED = 0, 1, 2
+_RESAMPLES = 200
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class History:
+    """The start, then a row for each iteration."""
+
+    x: Array
+    step_size: Array
+    """The size of the step that led to each iterate; NaN for the start."""
+    nfev: Integers
+    """The budget that had been spent by then."""
+
+    def __repr__(self) -> str:
+        return f"x, step_size and nfev at the start and after {len(self.x) - 1:,} iteration(s)"
+
+
+def as_method(method: Any, options: Any) -> Method:
+    if not (options is None or isinstance(options, Mapping)):
+        raise InputError(f"options must be a dict, such as {{'growth': 4}}, got {show(options)}.")
+    kind = Method.named(method.lower() if isinstance(method, str) else method)
+    if options and not kind.arguments():
+        raise InputError(f"The method {kind.name!r} takes no options, got {show(options)}.")
+    return kind.build(options or {})
+
+
+class Run:
+    """Answer `request` with `reply` until it is `None`."""
+
+    def __init__(self, method: Method, settings: Settings) -> None:
+        method._check(settings)
+        self.method, self.settings, self.task = method, settings, Task(settings)
+        self._failure: str | None = None
+        self._confirmed = np.empty(0)
+        self._asking = self._steps()
+        self.request: Request | None = None
+        self._advance(None)
+
+    def reply(self, reply: Reply) -> None:
+        self._advance(reply)
+
+    def wind_up(self) -> None:
+        """Stop searching, and ask only for the estimate at the answer so far."""
+        if self.task.allowance < self.settings.budget and self.request is not None:
+            self._asking = self._confirm()
+            self._advance(None)
+
+    def seed(self, draw: int) -> int:
+        """The seed of a draw, small enough for a program in any language."""
+        sequence = np.random.SeedSequence(self.settings.seed, spawn_key=(1, int(draw)))
+        return int(sequence.generate_state(1)[0] >> 1)
+
+    def _advance(self, reply: Any) -> None:
+        try:
+            with np.errstate(all="ignore"):  # methods treat NaN as a failed evaluation
+                self.request = self._asking.send(reply)
+        except StopIteration:
+            self.request = None
+
+    def _steps(self) -> Asking[None]:
+        try:
+            with contextlib.suppress(Spent):
+                if self.task.extent.any():
+                    yield from self.method._search(self.task)
+        except Failed as failure:
+            self._failure = str(failure)
+        yield from self._confirm()
+
+    def _confirm(self) -> Asking[None]:
+        """Evaluate the answer on draws that played no part in choosing it."""
+        task, count = self.task, self.settings.confirm
+        task.allowance = self.settings.budget
+        with contextlib.suppress(Failed):
+            if count:
+                values = (yield from task.ask(task.answer[None], count)).values
+                self._confirmed = values[~np.isnan(values)]
+
+    def result(self, nfev: int, njev: int, nonfinite: int, stop: str | None = None) -> Any:
+        """The result so far. `stop` says why the search was cut short, if it was."""
+        task = self.task
+        x, step_sizes, spent = map(np.array, zip(*task.history, strict=True))
+        fun, stderr = self._estimate()
+        status, message = (UNFINISHED, stop) if stop else self._verdict()
+        if nonfinite:
+            message += f" {nonfinite:,} evaluation(s) gave NaN or infinity and were left out."
+        return OptimizeResult(
+            x=np.clip(task.answer, task.low, task.high),
+            fun=fun,
+            stderr=stderr,
+            success=status == FINISHED,
+            status=status,
+            message=message,
+            nfev=nfev,
+            **({"njev": njev} if self.settings.jac else {}),
+            nit=len(x) - 1,
+            nonfinite=nonfinite,
+            method=self.method.name,
+            history=History(x, step_sizes, spent),
+            **task.findings,
+        )
+
+    def _verdict(self) -> tuple[int, str]:
+        settings, task = self.settings, self.task
+        if self.request is not None:
+            return UNFINISHED, "The search has not finished."
+        if self._failure:
+            return FAILED, self._failure
+        if settings.confirm and not self._confirmed.size:
+            return FAILED, "The function was never finite at x."
+        if len(task.history) == 1 and task.extent.any():
+            return FAILED, (
+                f"No step of {self.method.name} was completed with budget={settings.budget:,}, "
+                "so x is x0. Raise the budget."
+            )
+        return FINISHED, f"The search used {task.spent:,} of {settings.budget:,} evaluations."
+
+    def _estimate(self) -> tuple[float, float]:
+        """f at the answer and its standard error, by the bootstrap unless f is a mean."""
+        sample, settings = self._confirmed, self.settings
+        if sample.size < 2:
+            return settings.summary(sample), math.inf
+        if settings.statistic is None:
+            estimate = Estimate._of(sample)
+            return estimate.mean, estimate.stderr
+        rng = np.random.default_rng(np.random.SeedSequence(settings.seed, spawn_key=(2,)))
+        again = [settings.summary(rng.choice(sample, sample.size)) for _ in range(_RESAMPLES)]
+        return settings.summary(sample), float(np.std(again, ddof=1))

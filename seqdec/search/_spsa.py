@@ -1,0 +1,129 @@
+"""Stochastic approximation that calibrates its own gains, unless it is given a policy."""
+
+import dataclasses
+import math
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from seqdec import gradients
+from seqdec._checks import Array, InputError
+from seqdec._workspace import Workspace
+from seqdec.answers import Polyak
+from seqdec.directions import AdaGrad, Direction
+from seqdec.engine import Call, Step
+from seqdec.model import Algorithm
+from seqdec.policies import Constant
+from seqdec.search._following import follow, setup_for
+from seqdec.search._settings import Settings
+from seqdec.search._stages import Stages
+from seqdec.search._task import Asking, Method, Task, orthogonal_signs
+
+_STRIDE = 4.0
+
+
+@dataclass(frozen=True)
+class _Approximation(Method):
+    _estimator: ClassVar[gradients.Gradient]
+    """What a policy is run with, unless it brings a gradient of its own."""
+
+    @staticmethod
+    def _design(rng: np.random.Generator, dim: int) -> Array:
+        raise NotImplementedError
+
+    def _check(self, settings: Settings) -> None:
+        settings.refuse(self.name, "integrality", "constraints")
+        if settings.policy is not None:
+            task = Task(settings)
+            setup_for(task, self._algorithm(settings), settings.x0, np.ones(task.dim), task.left)
+
+    def _search(self, task: Task) -> Asking[None]:
+        settings = task.settings
+        if settings.policy is not None:
+            algorithm = self._algorithm(settings)
+            yield from follow(task, algorithm, settings.x0, np.ones(task.dim), task.left)
+        elif settings.jac:
+            yield from _with_gradients(task)
+        else:
+            yield from Stages(task, self._design).run()
+
+    def _algorithm(self, settings: Settings) -> Algorithm:
+        """The user's policy, with a gradient that suits their function."""
+        given = settings.policy
+        assert given is not None
+        algorithm = given if isinstance(given, Algorithm) else Algorithm(given)
+        gradient = algorithm.gradient or (gradients.Exact() if settings.jac else self._estimator)
+        if isinstance(gradient, gradients.Exact) != settings.jac:
+            remedy = "Leave jac out." if settings.jac else "Pass jac."
+            raise InputError(f"The policy comes with the gradient {gradient.name!r}. {remedy}")
+        if "common" in gradient.params:
+            gradient = type(gradient).build(gradient.params | {"common": settings.common})
+        return dataclasses.replace(algorithm, gradient=gradient)
+
+
+@dataclass(frozen=True)
+class SPSA(_Approximation):
+    """Spall's simultaneous perturbation: every variable moves at once, by ±cᵢ.
+
+    With `jac` there is nothing to perturb, and it follows that gradient.
+    """
+
+    _estimator = gradients.SPSA()
+    _design = staticmethod(orthogonal_signs)
+
+
+@dataclass(frozen=True)
+class KieferWolfowitz(_Approximation):
+    """Central differences along one axis at a time. Kiefer and Wolfowitz (1952)."""
+
+    _estimator = gradients.Central(shrink=1 / 6)
+
+    @staticmethod
+    def _design(rng: np.random.Generator, dim: int) -> Array:
+        axes = rng.permutation(dim)[:256]
+        return np.asarray(dim**0.5 * (axes[:, None] == np.arange(dim)))
+
+    def _check(self, settings: Settings) -> None:
+        settings.refuse(self.name, "jac")
+        super()._check(settings)
+
+
+def _with_gradients(task: Task) -> Asking[None]:
+    """Steps over the root of the summed squared gradients, restarted from their mean iterate.
+
+    That is AdaGrad, which is free of the units of f. Each restart takes its unit of x from the
+    distance that the last one covered, and lasts longer unless that unit is still growing.
+    """
+    x, scale, steps = task.settings.x0, task.scale() / 4, 8
+    while task.left:
+        last = task.left < 3 * steps
+        steps, answer = (task.left, Polyak(0.1)) if last else (steps, Polyak(0.5))
+        if task.boxed:
+            units = np.where(scale > 0, scale, 1.0)
+            algorithm = Algorithm(Constant(1), gradients.Exact(), AdaGrad(1e-150), answer)
+        else:
+            units = np.ones(task.dim)
+            algorithm = Algorithm(Constant(math.hypot(*scale)), None, _AdaGradNorm(), answer)
+        yield from follow(task, algorithm, x, units, steps)
+        factor = np.fmin(np.fmax(_STRIDE * np.abs(task.answer - x) / scale, 1 / 3), 4)
+        least = 1e-12 * np.abs(task.answer) + 1e-100
+        x, scale = task.answer, np.minimum(np.maximum(scale * factor, least), task.extent / 2)
+        steps = steps if np.median(factor) == 4 else int(1.5 * steps)
+
+
+@dataclass(frozen=True)
+class _AdaGradNorm(Direction):
+    """One divisor for all the axes, which is what projection on a set other than a box needs."""
+
+    name = "_adagrad_norm"
+
+    def _bind(self, space: Workspace) -> tuple[list[Step], Array]:
+        gradient, total = space.block.gradient, space.block.zeros()
+        direction = space.block.zeros(space.block.dim)
+
+        def steer() -> None:
+            total[:] += (gradient**2).sum(axis=0)
+            direction[:] = gradient / np.sqrt(total + 1e-300)
+
+        return [Call(steer, compiled=False)], direction

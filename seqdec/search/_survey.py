@@ -1,0 +1,195 @@
+"""Measuring the noise, and the slope and curvature along each axis, in the function's own units."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from seqdec._checks import Array, Flags
+from seqdec.search._task import Asking, Task, deviation, mean, ranked
+
+_CLEAR = 5.0  # standard errors at which a curvature has been measured well enough
+_TOWARDS_BOUND = 0.75  # of the way; costs often blow up on the bound itself
+_LONGEST_STEP = 4.0  # radii to the foot of a parabola
+_POOL = 1
+_ROUNDING = 16 * np.finfo(np.float64).eps
+
+
+class Shape(NamedTuple):
+    """f(x + t·radiusᵢ·eᵢ) ≈ f(x) + slopeᵢ·t + bendᵢ·t²/2. It is NaN where f was not finite."""
+
+    x: Array
+    radius: Array
+    slope: Array
+    bend: Array
+    slope_error: Array
+    bend_error: Array
+    noise: float
+    """The standard deviation of one observation, or its share in a difference of common ones."""
+    sides: Array
+    """The two values of t that were probed, (2, dim)."""
+    pinned: Flags
+    """Where x is on a bound that the slope presses it against."""
+
+    @property
+    def curvature(self) -> Array:
+        """The bend, raised where it is lost in the noise or would send a step too far."""
+        least = np.maximum(self.bend_error, np.abs(self.slope) / _LONGEST_STEP)
+        return np.maximum(np.abs(self.bend), least)
+
+    def next_radius(self, limit: Array, least: float = 0.25) -> Array:
+        """Radii at which the bend is just clear of the noise, and that reach the parabola's foot.
+
+        They pass `limit` only where the slope shows beyond doubt that the foot is further off.
+        """
+        slope, bend = np.abs(self.slope), np.maximum(np.abs(self.bend), self.bend_error)
+        factor = np.maximum(
+            np.sqrt(_CLEAR * self.bend_error / bend), (slope - self.slope_error) / bend
+        )
+        # A steep rise from a bound may hide a dip that is nearer to it than the probes were.
+        factor = np.where(self.pinned, _CLEAR * self.slope_error / slope, factor)
+        sure = (slope - 3 * self.slope_error) / (bend + 2 * self.bend_error)
+        most = np.fmax(limit / self.radius, np.where(self.pinned, 0, sure))
+        factor = np.where(np.isnan(factor), 0.2, np.minimum(factor, most))
+        return np.asarray(self.radius * np.clip(factor, least, _LONGEST_STEP))
+
+
+def find_scale(task: Task) -> Asking[Array]:
+    """The guessed scale of x, widened until f is seen to change along a diagonal."""
+    x, scale, widest = task.settings.x0, task.scale(), task.extent / 2
+    replicates, floor = int(np.clip(task.left // 150, 2, 20)), max(0.8 * task.left, 30)
+    while (scale < widest).any() and task.left > floor:
+        move = 0.7 * np.where(x < 0, -scale, scale)
+        values = yield from task.observe(np.array([x, x + move, x - move]), replicates)
+        if task.settings.common:
+            values = values - values[:, :1]
+        spread, change = deviation(values), np.ptp(mean(values))
+        error = np.sqrt(2 * np.mean(spread**2) / replicates)
+        # A start of zero says nothing of the scale, so it takes more to show that 1 is right.
+        clear = not change <= (3 if x.any() else 4.5) * error
+        if clear or spread.max() > (5 if replicates > 4 else 1e3) * spread.min():
+            return scale
+        scale = np.minimum(4 * scale, widest)
+    return scale if (scale >= widest).all() or not x.any() else task.scale()
+
+
+def survey_cost(task: Task, replicates: int) -> int:
+    return (2 * _lines(task) + 2) * replicates
+
+
+def _lines(task: Task) -> int:
+    """One line for each axis if the budget allows; else one that is shared by them all."""
+    return task.dim if 25 * task.dim <= task.allowance // task.settings.samples else 1
+
+
+def survey(task: Task, x: Array, radius: Array, replicates: int) -> Asking[Shape]:
+    """Fit a parabola along each axis, through x and two probes.
+
+    If f is not finite at x, the survey moves to a probe where it is, or widens until there is one.
+    """
+    while True:
+        far, near = _probes(task, x, radius)
+        count = _lines(task)
+        member = np.arange(task.dim) % count == np.arange(count)[:, None]
+        if count < task.dim:
+            near = np.full(task.dim, near.max())
+        points = task.project(np.vstack([x + member * far, x + member * far * near, x, x]))
+        values = yield from task.observe(
+            points[:-1] if task.settings.common else points, replicates
+        )
+        if not np.isnan(values[:, 2 * count :]).all():
+            break
+        if np.isnan(values).all():
+            radius = 2 * radius
+        else:
+            task.answer = x = points[ranked(mean(values)).argmin()]
+
+    probes, centre = values[:, : 2 * count], values[:, 2 * count :].reshape(-1, 1)
+    if task.settings.common:
+        rises, noise = mean(probes - centre), _pooled(deviation(probes - centre)) / 2**0.5
+    else:
+        rises = mean(probes) - mean(centre)
+        noise = _pooled(np.append(deviation(probes), np.repeat(deviation(centre), 2)))
+    noise = max(noise, _ROUNDING * float(np.nanmax(np.abs(centre))), 1e-300)
+    line, share = np.arange(task.dim) % count, task.dim / count
+
+    def combine(of_far: Array, of_near: Array) -> tuple[Array, Array]:
+        variance = (of_far**2 + of_near**2) / replicates + (of_far + of_near) ** 2 / len(centre)
+        return of_far * rises[line] + of_near * rises[count + line], noise * np.sqrt(variance)
+
+    bend, bend_error = combine(2 / (1 - near), -2 / (near * (1 - near)))
+    slope, slope_error = combine(-near / (1 - near), 1 / (near * (1 - near)))
+    chord, chord_error = combine(1 / (1 - near * (near < 0)), -1.0 * (near < 0) / (1 - near))
+    straight = np.abs(bend) < 2 * bend_error
+    slope, slope_error = np.where(straight, [chord, chord_error], [slope, slope_error]) / share**0.5
+    bend, bend_error = _shrunk(bend, bend_error) if share == 1 else (bend, bend_error)
+    pinned = ((x == task.low) | (x == task.high)) & (slope > slope_error) & (share == 1)
+    sign = np.sign(far)
+    return Shape(
+        x,
+        np.abs(far),
+        sign * slope,
+        bend / share,
+        slope_error,
+        bend_error / share,
+        noise,
+        np.array([sign, sign * near]),
+        pinned,
+    )
+
+
+def _probes(task: Task, x: Array, radius: Array) -> tuple[Array, Array]:
+    """The move to each axis's far probe, and the multiple of it that leads to the near one.
+
+    That is −1, or less far if a bound is in the way, or ½ if x is all but on the bound.
+    """
+    above, below = task.high - x, x - task.low
+    room = np.minimum(above, below)
+    radius = np.where(room > radius / 30, np.minimum(radius, 2 * room), radius)
+    radius = np.minimum(np.maximum(radius, 1e3 * _ROUNDING * np.abs(x) + 1e-150), task.extent / 2)
+    back = np.fmin(_TOWARDS_BOUND * room / radius, 1)
+    sign = np.where(back < 1, np.where(above > below, 1, -1), task.rng.choice([-1, 1], task.dim))
+    return sign * task.evened(radius), np.where(back < 1 / 8, 0.5, -back)
+
+
+def _pooled(deviations: Array) -> float:
+    """One standard deviation for all the points, which a few wild ones do not decide."""
+    seen = deviations[deviations > 0]
+    if not seen.size:
+        return 0.0
+    return float(np.sqrt(np.mean(np.minimum(deviations, 4 * np.median(seen)) ** 2)))
+
+
+def _shrunk(bend: Array, error: Array) -> tuple[Array, Array]:
+    """The bends, drawn towards their mean as far as noise explains their spread (James, Stein)."""
+    known = np.isfinite(bend)
+    if known.sum() < 3 or not _POOL:
+        return bend, error
+    weights = (error[known].min() / error[known]) ** 2
+    centre = np.average(bend[known], weights=weights)
+    misfit = np.sum(((bend - centre) / error)[known] ** 2)
+    pull = np.fmin((known.sum() - 2) / misfit, 1)
+    return bend + pull * (centre - bend), error * np.sqrt(1 - pull / 2)
+
+
+def twists(task: Task, shape: Shape, free: Flags, replicates: int) -> Asking[Array | None]:
+    """The mixed second derivatives among the free axes; `None` unless they are worth their cost."""
+    axes = np.flatnonzero(free)
+    cost = (axes.size**2 + axes.size + 1) * replicates
+    clarity = np.median((shape.bend / shape.bend_error)[free])
+    possible = task.boxed and axes.size > 1 and _lines(task) == task.dim
+    if not (possible and cost <= task.left / 8 and clarity > _CLEAR):
+        return None
+    far, near = shape.sides[:, axes]
+    i, j = np.triu_indices(axes.size, 1)
+    rows, lines = [], np.diag(shape.radius)[axes]
+    for side in (far, near):
+        moves = side[:, None] * lines
+        rows += [moves, moves[i] + moves[j]]
+    points = shape.x + np.vstack([np.zeros(task.dim), *rows])
+    levels = mean((yield from task.observe(points, replicates)))
+    total = 0.0
+    for side, rises in zip((far, near), np.split(levels[1:] - levels[0], 2), strict=True):
+        total += side[i] * side[j] * (rises[axes.size :] - rises[i] - rises[j])
+    twist = np.zeros((axes.size, axes.size))
+    twist[i, j] = np.nan_to_num(total / ((far[i] * far[j]) ** 2 + (near[i] * near[j]) ** 2))
+    return twist + twist.T
