@@ -9,6 +9,7 @@ combined with, and a call that cannot be compiled runs in Python among the other
 from seqdec.engine._arguments import Attributes, Counter, Feed, aligned
 from seqdec.engine._block import BLOCK, Block
 from seqdec.engine._calls import Call, Loop, Step, advance, allocating, increment, is_jitted, jit
+from seqdec.engine._fusion import fused, is_confined
 from seqdec.engine._random import random_bits
 
 __all__ = [
@@ -23,7 +24,9 @@ __all__ = [
     "advance",
     "aligned",
     "allocating",
+    "fused",
     "increment",
+    "is_confined",
     "is_jitted",
     "jit",
     "random_bits",

@@ -83,6 +83,14 @@ class Packed:
         self._table = np.array(self._words, dtype=np.int64)
         self.address: int = self._table.ctypes.data
 
+    def has_arrays_of(self, other: "Packed") -> bool:
+        pairs = zip(self._arrays, other._arrays, strict=True)
+        return all(ours is theirs or ours.size == theirs.size == 0 for ours, theirs in pairs)
+
+    def overwrite(self, other: "Packed") -> None:
+        """Hold another's arguments, of the same layout, at this table's address."""
+        self._table[:], self._arrays = other._table, other._arrays
+
     def _add(self, argument: Any) -> Layout:
         if isinstance(argument, np.ndarray):
             self._add_array(argument, argument.shape)

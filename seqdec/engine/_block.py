@@ -39,6 +39,9 @@ class Block:
         self.arrays.append(counter.cell)
         return counter
 
+    def owns(self, array: NDArray[Any]) -> bool:
+        return any(array is each for each in self.arrays)
+
     def clear(self) -> None:
         for array in self.arrays:
             array.fill(0)

@@ -4,14 +4,14 @@ import ctypes
 import functools
 import inspect
 import threading
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Hashable, Iterable
 from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
 from seqdec._checks import Integers
 from seqdec._parts import is_built_in
-from seqdec.engine._arguments import Attributes, Counter, Feed, Layout, Packed, resolve
+from seqdec.engine._arguments import Attributes, Counter, Feed, Packed, resolve
 
 Kernel = TypeVar("Kernel", bound=Callable[..., Any])
 
@@ -30,7 +30,28 @@ class Step(Protocol):
     def __call__(self) -> None: ...
 
 
-class Call:
+class Native:
+    """A step that is machine code once `_compile` has been called."""
+
+    native: tuple[int, int] | None = None
+
+    def _compile(self, packed: Packed, compiler: str, *what: Hashable) -> None:
+        self.packed = packed
+        with _compiling:
+            _, code, self._entry = _compiled(compiler, *what)
+        self.native = (code, packed.address)
+
+    def __call__(self) -> None:
+        if self.native is None:
+            self._interpret()
+        elif not self._entry(self.native[1]):
+            raise RuntimeError(_RAISED)
+
+    def _interpret(self) -> None:
+        raise NotImplementedError
+
+
+class Call(Native):
     """A kernel bound to its arguments: numbers, C-contiguous arrays, counters and feeds.
 
     A method's `self` holds the numeric and array attributes that the method names, and nothing
@@ -44,41 +65,44 @@ class Call:
         if inspect.ismethod(kernel):
             arguments = (Attributes(kernel.__self__, kernel.__func__), *arguments)
             kernel = kernel.__func__
-        self._kernel, self._arguments = kernel, arguments
-        self.native: tuple[int, int] | None = None
+        self.kernel, self.arguments = kernel, arguments
         if is_built_in(kernel) if compiled is None else compiled:
-            self._packed = Packed(arguments)
-            code, self._entry = _entry(kernel, self._packed.layout)
-            self.native = (code, self._packed.address)
+            packed = Packed(arguments)
+            self._compile(packed, "compile_kernel", kernel, packed.layout)
 
-    def __call__(self) -> None:
-        if self.native is None:
-            with np.errstate(all="ignore"):  # as in compiled code: divergence is reported later
-                self._kernel(*map(resolve, self._arguments))
-        elif not self._entry(self.native[1]):
-            raise RuntimeError(_RAISED)
+    def adopt(self, other: Step) -> bool:
+        """Take the numbers of a call that differs in nothing else, and say whether it was one.
+
+        Loops that hold this call then need not be built again.
+        """
+        if not (isinstance(other, Call) and self.native and other.native):
+            return False
+        if self.native[0] != other.native[0] or not self.packed.has_arrays_of(other.packed):
+            return False
+        self.packed.overwrite(other.packed)
+        self.arguments = other.arguments
+        return True
+
+    def _interpret(self) -> None:
+        with np.errstate(all="ignore"):  # as in compiled code: divergence is reported later
+            self.kernel(*map(resolve, self.arguments))
 
 
-class Loop:
+class Loop(Native):
     """Steps run in order, `times` times over. It is compiled if they all are."""
 
     def __init__(self, steps: Iterable[Step], times: int | Counter = 1) -> None:
-        self._steps = list(steps)
+        self.steps = list(steps)
         self.times = times if isinstance(times, Counter) else Counter(times)
-        self.native: tuple[int, int] | None = None
-        if all(step.native for step in self._steps):
-            table = np.array([step.native for step in self._steps], dtype=np.int64)
-            self._packed = Packed((table.reshape(-1, 2), self.times))
-            code, self._entry = _entry(None, self._packed.layout)
-            self.native = (code, self._packed.address)
+        if all(step.native for step in self.steps):
+            table = np.array([step.native for step in self.steps], dtype=np.int64)
+            packed = Packed((table.reshape(-1, 2), self.times))
+            self._compile(packed, "compile_loop", packed.layout)
 
-    def __call__(self) -> None:
-        if self.native is None:
-            for _ in range(self.times.current()):
-                for step in self._steps:
-                    step()
-        elif not self._entry(self.native[1]):
-            raise RuntimeError(_RAISED)
+    def _interpret(self) -> None:
+        for _ in range(self.times.current()):
+            for step in self.steps:
+                step()
 
 
 def allocating(kernel: Kernel) -> Kernel:
@@ -120,18 +144,11 @@ def _increment(cell: Integers) -> None:
     cell[0] += 1
 
 
-def _entry(kernel: Callable[..., Any] | None, layout: Layout) -> tuple[int, Callable[[int], int]]:
-    with _compiling:
-        return _compiled(kernel, layout)[1:]
-
-
 @functools.cache
-def _compiled(
-    kernel: Callable[..., Any] | None, layout: Layout
-) -> tuple[object, int, Callable[[int], int]]:
+def _compiled(compiler: str, *what: Hashable) -> tuple[object, int, Callable[[int], int]]:
     from seqdec.engine import _compiler  # numba takes a third of a second to import
 
-    code = _compiler.compile_kernel(kernel, layout) if kernel else _compiler.compile_loop(layout)
+    code = getattr(_compiler, compiler)(*what)
     return code, code.address, _Entry(code.address)
 
 

@@ -5,22 +5,27 @@ in another file changes. So every kernel gets an entry point of its own, named b
 the code that it reaches.
 """
 
+import contextlib
+import functools
 import hashlib
 import inspect
+import pickle
 import types
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
 import numba
+from numba.core.caching import FunctionCache
 
 from seqdec._parts import is_built_in
-from seqdec.engine import _intrinsics
+from seqdec.engine import _intrinsics, _lanes
 from seqdec.engine._arguments import Layout
 from seqdec.engine._calls import is_jitted
 from seqdec.engine._intrinsics import invoke
 
 _INTRINSICS_SOURCE = Path(_intrinsics.__file__).read_bytes()
+_LANES_SOURCE = Path(_lanes.__file__).read_bytes()
 
 # Each entry point gets its own values for these two names.
 kernel: Any = None
@@ -30,6 +35,10 @@ unpack: Any = None
 def _kernel_entry(address: int) -> int:
     kernel(*unpack(address))
     return 1
+
+
+def _fused_entry(address: int) -> int:
+    return int(kernel(address))
 
 
 def _loop_entry(address: int) -> int:
@@ -44,11 +53,25 @@ def _loop_entry(address: int) -> int:
 def compile_kernel(function: Callable[..., Any], layout: Layout) -> Any:
     reached = list(_reached(function, set()))
     digest = _digest(reached, layout)
-    # A user's code can depend on things that no digest sees, so it is compiled in each process.
-    cache = all(is_built_in(each) and not is_jitted(each) for each in reached)
-    counted = not cache or any(hasattr(each, "allocates") for each in reached)
+    cache, counted = _options(reached)
     names = {"kernel": jitted(function, digest, counted), "unpack": _intrinsics.unpacker(layout)}
     entry = _copy(_kernel_entry, f"{function.__name__}_{digest}", names)
+    return _as_c_function(entry, cache, counted)
+
+
+def compile_fused(plan: tuple[Any, ...], shapes: tuple[tuple[int, ...], ...]) -> Any:
+    """`plan` has each kernel with its layout and its slots, and `shapes` each slot's rows."""
+    seen: set[Any] = set()
+    reached = [each for function, _, _ in plan for each in _reached(function, seen)]
+    digest = _digest(
+        reached, (_LANES_SOURCE, shapes, [(f.__qualname__, *rest) for f, *rest in plan])
+    )
+    cache, counted = _options(reached)
+    calls = [
+        (jitted(function, f"{digest}_{index}", counted), *details)
+        for index, (function, *details) in enumerate(plan)
+    ]
+    entry = _copy(_fused_entry, f"fused_{digest}", {"kernel": _lanes.path_by_path(calls, shapes)})
     return _as_c_function(entry, cache, counted)
 
 
@@ -58,14 +81,26 @@ def compile_loop(layout: Layout) -> Any:
     return _as_c_function(entry, cache=True, counted=False)
 
 
+def _options(reached: list[Any]) -> tuple[bool, bool]:
+    """Whether to keep the code on disk, and whether it counts references to arrays."""
+    # A user's code can depend on things that no digest sees, so it is compiled in each process.
+    cache = all(is_built_in(each) and not is_jitted(each) for each in reached)
+    return cache, not cache or any(hasattr(each, "allocates") for each in reached)
+
+
 def _as_c_function(entry: Callable[[int], int], cache: bool, counted: bool) -> Any:
+    compile_ = functools.partial(numba.cfunc, "int64(int64)", error_model="numpy", _nrt=counted)
     try:
-        return numba.cfunc("int64(int64)", cache=cache, error_model="numpy", _nrt=counted)(entry)
+        return compile_(cache=cache)(entry)
+    except (pickle.UnpicklingError, EOFError):  # a cached file was cut short, as by a power cut
+        with contextlib.suppress(OSError):
+            FunctionCache(entry).flush()
+            return compile_(cache=True)(entry)
     except (RuntimeError, OSError) as error:
         unwritable = isinstance(error, OSError) or "cannot cache" in str(error)
         if not (cache and unwritable):
             raise
-        return _as_c_function(entry, cache=False, counted=counted)
+    return compile_(cache=False)(entry)
 
 
 def jitted(function: Any, digest: str, counted: bool) -> Any:

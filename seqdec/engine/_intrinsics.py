@@ -12,15 +12,15 @@ from numba.np.arrayobj import populate_array
 
 from seqdec.engine._arguments import Layout
 
-_WORD = ir.IntType(64)
+WORD = ir.IntType(64)
 
 
 def unpacker(layout: Layout) -> Any:
     """A compiled function from the address of `Packed` arguments to the tuple of them."""
-    result = types.BaseTuple.from_types([_type(each) for each in layout])
+    result = types.BaseTuple.from_types([type_of(each) for each in layout])
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        reader = _Reader(context, builder, arguments[0])
+        reader = Reader(context, builder, arguments[0])
         return context.make_tuple(builder, result, [reader.read(each) for each in layout])
 
     def unpack(typing_context: Any, address: Any) -> Any:
@@ -31,7 +31,7 @@ def unpacker(layout: Layout) -> Any:
 
 def _invoke(typing_context: Any, code: Any, address: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        function = builder.inttoptr(arguments[0], ir.FunctionType(_WORD, [_WORD]).as_pointer())
+        function = builder.inttoptr(arguments[0], ir.FunctionType(WORD, [WORD]).as_pointer())
         return builder.call(function, [arguments[1]])
 
     return types.int64(types.int64, types.int64), generate
@@ -41,7 +41,7 @@ invoke = intrinsic(_invoke)
 
 
 @functools.cache
-def _type(layout: Layout) -> Any:
+def type_of(layout: Layout) -> Any:
     match layout:
         case ("float",):
             return types.float64
@@ -53,44 +53,49 @@ def _type(layout: Layout) -> Any:
             return types.Array(getattr(types, dtype), ndim, "C")
     _, names, fields = layout
     record = collections.namedtuple("Attributes", names)  # type: ignore[misc]
-    return types.NamedTuple([_type(field) for field in fields], record)
+    return types.NamedTuple([type_of(field) for field in fields], record)
 
 
-class _Reader:
+class Reader:
     """Emits the loads that read one argument after another from a table of words."""
 
     def __init__(self, context: Any, builder: Any, address: Any) -> None:
         self.context, self.builder = context, builder
-        self.table = builder.inttoptr(address, _WORD.as_pointer())
+        self.table = builder.inttoptr(address, WORD.as_pointer())
         self.positions = itertools.count()
 
     def read(self, layout: Layout) -> Any:
         match layout[0]:
             case "float":
-                return self.builder.bitcast(self._word(), ir.DoubleType())
+                return self.builder.bitcast(self.word(), ir.DoubleType())
             case "int":
-                return self._word()
+                return self.word()
             case "counter":
-                return self._follow(self._word())
+                return self._follow(self.word())
             case "feed":
-                return self._array(_type(layout), self._follow(self._word()))
+                return self._array(type_of(layout), self._follow(self.word()))
             case "array":
-                return self._array(_type(layout), self._word())
+                return self._array(type_of(layout), self.word())
         fields = [self.read(field) for field in layout[2]]
-        return self.context.make_tuple(self.builder, _type(layout), fields)
+        return self.context.make_tuple(self.builder, type_of(layout), fields)
 
-    def _word(self) -> Any:
-        return self.builder.load(self.builder.gep(self.table, [_WORD(next(self.positions))]))
+    def word(self) -> Any:
+        return self.builder.load(self.builder.gep(self.table, [WORD(next(self.positions))]))
 
     def _follow(self, address: Any) -> Any:
-        return self.builder.load(self.builder.inttoptr(address, _WORD.as_pointer()))
+        return self.builder.load(self.builder.inttoptr(address, WORD.as_pointer()))
 
     def _array(self, kind: Any, address: Any) -> Any:
-        shape = [self._word() for _ in range(kind.ndim)]
-        strides = [_WORD(8)] * kind.ndim
-        for axis in reversed(range(kind.ndim - 1)):
-            strides[axis] = self.builder.mul(strides[axis + 1], shape[axis + 1])
-        array = self.context.make_array(kind)(self.context, self.builder)
-        data = self.builder.inttoptr(address, array.data.type)
-        populate_array(array, data, shape, strides, itemsize=_WORD(8), meminfo=None)
-        return array._getvalue()
+        shape = [self.word() for _ in range(kind.ndim)]
+        return array_at(self.context, self.builder, kind, address, shape)
+
+
+def array_at(context: Any, builder: Any, kind: Any, start: Any, shape: list[Any]) -> Any:
+    """The C-contiguous array of this shape at an address or a pointer."""
+    strides = [WORD(8)] * kind.ndim
+    for axis in reversed(range(kind.ndim - 1)):
+        strides[axis] = builder.mul(strides[axis + 1], shape[axis + 1])
+    array = context.make_array(kind)(context, builder)
+    data = builder.inttoptr(start, array.data.type) if start.type == WORD else start
+    populate_array(array, data, shape, strides, itemsize=WORD(8), meminfo=None)
+    return array._getvalue()

@@ -58,6 +58,8 @@ class Schedule:
 
     def reach(self, n: int, draws: int) -> int:
         """The iteration that `draws` draws lead to from iteration n; at least n + 1."""
+        if self._totals is None:
+            return max(min(n + draws // self.draws(1), self.steps), n + 1)
         steps = range(self.steps + 1)
         return max(bisect.bisect_right(steps, self.draws(n) + draws, n, key=self.draws) - 1, n + 1)
 

@@ -35,7 +35,9 @@ class Search:
         gradient = block.zeros(block.dim)
         steer, self.direction = setup.direction._bind(space)
         self._answer = setup.answer._bind(space)
-        self._project = Loop(problem.feasible._bind(block.x))
+        self._begin = Loop(
+            [*problem.feasible._bind(block.x), Call(_set_limit, setup.length, block.x, self.limit)]
+        )
         score = [
             problem._bind_values(block.x, self.w, self.value),
             Call(_accumulate, self.value, self._total),
@@ -52,11 +54,9 @@ class Search:
             increment(block.n),
         ]
 
-        self._point, self._tested, tested = (
-            aligned(block.dim, lanes),
-            aligned(lanes),
-            aligned(lanes),
-        )
+        self._point = aligned(block.dim, lanes)
+        self._tested, tested, self._away = (aligned(lanes) for _ in range(3))
+        self._watch = Call(_flag_runaways, block.x, self._point, self.limit, self._away)
         self._project_answer = Loop(problem.feasible._bind(self._point))
         self._test_w = Feed(problem.source.width, lanes)
         self._test = Loop(
@@ -74,8 +74,7 @@ class Search:
         origin = paths.origin(which)
         block.clear()
         block.x[:], block.keys[:] = origin.x.T, origin.keys
-        self._project()
-        self.limit[:] = _RUNAWAY * (self.setup.length + np.abs(block.x).max(axis=0))
+        self._begin()
 
     def load(self, until: int | None = None) -> int:
         """Fetch the draws for the next steps, and return the iteration that they last until."""
@@ -101,13 +100,14 @@ class Search:
 
     def diverged(self) -> Flags:
         """Whether the iterate or the answer has run away, on each path."""
-        size = np.maximum(np.abs(self.block.x), np.abs(self.answer())).max(axis=0)
-        return np.asarray(~(size <= self.limit))
+        self.answer()
+        self._watch()
+        return self._away.astype(bool)
 
     def final(self) -> Array:
         """The mean of F(answer, Ŵ) over each path's testing draws."""
         diverged, total, n = self.diverged(), self.setup.test_draws, self.block.n.current()
-        self._point[:, diverged] = np.nan
+        np.copyto(self._point, np.nan, where=diverged)
         self._tested.fill(0)
         for first in range(0, total, self._segment):
             draws = range(first, min(first + self._segment, total))
@@ -124,6 +124,19 @@ class Search:
         return np.where(np.isfinite(scores) & ~diverged, scores, -self.setup.problem.sign * np.inf)
 
 
+def _set_limit(length: float, x: Array, limit: Array) -> None:
+    for i in range(x.shape[0]):
+        for path in range(x.shape[1]):
+            limit[path] = max(limit[path], _RUNAWAY * (length + abs(x[i, path])))
+
+
+def _flag_runaways(x: Array, answer: Array, limit: Array, away: Array) -> None:
+    for i in range(x.shape[0]):
+        for path in range(x.shape[1]):
+            near = (abs(x[i, path]) <= limit[path]) & (abs(answer[i, path]) <= limit[path])
+            away[path] = (away[path] if i else 0.0) if near else 1.0
+
+
 def _remember(new: Array, gradient: Array, sign_changes: Array, inner: Array) -> None:
     """Count a change of sign where gⁿ · gⁿ⁺¹ < 0, and put gⁿ⁺¹ in the state."""
     last = new.shape[0] - 1
@@ -132,7 +145,8 @@ def _remember(new: Array, gradient: Array, sign_changes: Array, inner: Array) ->
             inner[path] = (inner[path] if i else 0.0) + gradient[i, path] * new[i, path]
             gradient[i, path] = new[i, path]
     for path in range(new.shape[1]):
-        sign_changes[path] += inner[path] + gradient[last, path] * new[last, path] < 0
+        turned = inner[path] + gradient[last, path] * new[last, path] < 0
+        sign_changes[path] += 1.0 if turned else 0.0
         gradient[last, path] = new[last, path]
 
 

@@ -16,12 +16,13 @@ from seqdec.model import Paths, Purpose, Search, Setup
 from seqdec.model._paths import ALLOWANCE
 from seqdec.simulation import _workers
 from seqdec.simulation._deciders import Decider, as_decider
+from seqdec.simulation._stepper import Stepper
 
 MOST_PATHS = 10**7
 MOST_ANSWER_ENTRIES = 10**8
 MOST_DRAWS = 10**12
 
-_WORTH_A_THREAD = 2 * 10**6  # draws times dimensions
+_WORTH_FUSING, _WORTH_A_THREAD = 10**6, 2 * 10**6  # draws times dimensions
 _GROUP = 16 * BLOCK
 
 Result = TypeVar("Result")
@@ -49,11 +50,14 @@ class Simulation:
         *,
         threads: int | None = None,
         allowance: int = ALLOWANCE,
+        repeated: bool = False,
     ) -> None:
+        """`repeated` says that many policies will be run, which repays compiling a fused step."""
+        self.repeated = repeated
         self.setup, self.count = setup, _checked_count(setup, paths)
         self.paths = Paths(setup, integer("seed", seed), purpose, allowance)
         self._threads = _cores() if threads is None else integer("threads", threads, at_least=1)
-        self._idle: dict[Any, list[Search]] = {}
+        self._idle: dict[Any, list[Stepper]] = {}
 
     def run(self, policy: Any, *, final: bool = True, cumulative: bool = True) -> Outcomes:
         """Run a policy, an `Algorithm` or an agent to the end of every path."""
@@ -65,20 +69,22 @@ class Simulation:
         else:
             pieces = self._run_share(range(self.count), decider, final, cumulative)
         x, finals, totals, diverged = map(np.concatenate, zip(*pieces, strict=True))
+        diverged |= np.isinf(finals) | np.isinf(totals)
         return Outcomes(x, finals, totals, diverged, self._setup_for(decider).steps)
 
     def _run_share(
         self, share: range, decider: Decider, final: bool, cumulative: bool
     ) -> list[tuple[Any, ...]]:
+        unknown = np.full(BLOCK, np.nan)
+
         def episode(search: Search, loop: Loop) -> tuple[Any, ...]:
             search.run(loop)
-            unknown = np.full(search.block.paths, np.nan)
-            x, diverged = search.answer().T.copy(), search.diverged()
-            scores = (
-                search.final() if final else unknown,
-                search.cumulative() if cumulative else unknown,
+            return (
+                search.answer().T.copy(),
+                search.final() if final else unknown[: search.block.paths],
+                search.cumulative() if cumulative else unknown[: search.block.paths],
+                search.diverged(),
             )
-            return x, *scores, diverged | np.isinf(scores).any(axis=0)
 
         return self.each(decider, episode, scoring=cumulative, share=share)
 
@@ -100,23 +106,23 @@ class Simulation:
         parts = (setup.gradient, setup.direction, setup.answer, scoring)
         self._idle = {key: idle for key, idle in self._idle.copy().items() if key[0] == parts}
 
-        def start(which: range) -> tuple[Search, Loop]:
+        def start(which: range) -> tuple[Stepper, Loop]:
             try:
-                search = self._idle.setdefault((parts, len(which)), []).pop()
+                stepper = self._idle.setdefault((parts, len(which)), []).pop()
             except IndexError:
-                search = Search(setup, len(which), scoring=scoring)
-            search.start(self.paths, which)
-            return search, Loop([decider.bind(search), *search.transition])
+                stepper = Stepper(Search(setup, len(which), scoring=scoring), fuse)
+            return stepper, stepper.start(decider, self.paths, which)
 
-        def finish(search: Search, loop: Loop) -> Result:
-            result = episode(search, loop)
-            self._idle.setdefault((parts, search.block.paths), []).append(search)
+        def finish(stepper: Stepper, loop: Loop) -> Result:
+            result = episode(stepper.search, loop)
+            self._idle.setdefault((parts, stepper.search.block.paths), []).append(stepper)
             return result
 
+        work = self.count * setup.schedule.draws(setup.steps) * setup.problem.dim
+        fuse = self.repeated and work >= _WORTH_FUSING
         share = share or range(self.count)
         groups = list(_groups(share.stop, decider.lanes, share.start))
         first = start(groups[0])
-        work = self.count * setup.schedule.draws(setup.steps) * setup.problem.dim
         parallel = decider.parallel and first[1].native and work >= _WORTH_A_THREAD
         return _in_order(
             lambda index: finish(*(start(groups[index]) if index else first)),

@@ -45,9 +45,10 @@ class Objective:
         threads: int | None = None,
     ) -> None:
         setups = setups_of(env)
+        counts = [default_paths(setup, 1000) if paths is None else paths for setup in setups]
         simulations = [
-            Simulation(s, default_paths(s, 1000) if paths is None else paths, seed, threads=threads)
-            for s in setups
+            Simulation(setup, count, seed, threads=threads, repeated=True)
+            for setup, count in zip(setups, counts, strict=True)
         ]
         self._arena = Arena(simulations, Measure(measure, tail), flag("exact", exact))
         self._space = Space(setups, [as_family(policy, Policy), *map(as_family, parts)], seed)

@@ -142,9 +142,10 @@ def arena(
     if paths is None:
         paths = min(default_paths(setup, usual) for setup in setups)
     # Test paths are run once for each family, so little is gained by keeping their draws.
-    share = ALLOWANCE // len(setups) // (1 if purpose is Purpose.TUNING else 8)
+    repeated = purpose is Purpose.TUNING
+    share = ALLOWANCE // len(setups) // (1 if repeated else 8)
     simulations = [
-        Simulation(setup, paths, seed, purpose, threads=threads, allowance=share)
+        Simulation(setup, paths, seed, purpose, threads=threads, allowance=share, repeated=repeated)
         for setup in setups
     ]
     # A quantile of exact expectations is not the quantile of sampled scores that is reported.

@@ -1,0 +1,88 @@
+import tracemalloc
+
+import numba
+import numpy as np
+import pytest
+from scipy import stats
+
+from seqdec import InputError, StochasticGradientEnv, evaluate
+from seqdec.engine import Call, Counter, Loop, _compiler, increment
+from seqdec.model._search import _accumulate
+from seqdec.policies import Kesten
+from seqdec.problems import Newsvendor
+from seqdec.simulation import Simulation, _simulation, setup_of
+
+PROBLEM = Newsvendor(15, 5, stats.uniform(0, 10))
+
+
+def test_python_and_compiled_steps_share_a_loop_and_its_counter():
+    seen, counter, total = [], Counter(), np.zeros(2)
+    inner = Loop([Call(_accumulate, np.ones(2), total)], counter)
+    Loop([increment(counter), inner, Call(seen.append, counter)], 3)()
+    assert inner.native
+    assert (seen, total.tolist()) == ([1, 2, 3], [6, 6])
+
+
+@pytest.mark.filterwarnings("ignore::pytest.PytestUnraisableExceptionWarning")
+def test_an_exception_in_compiled_code_stops_the_loop():
+    @numba.njit
+    def check(n):
+        if n == 3:
+            raise ValueError("three")
+
+    def kernel(n):
+        check(n)
+
+    counter = Counter()
+    with pytest.raises(RuntimeError, match="raised"):
+        Loop([increment(counter), Call(kernel, counter, compiled=True)], 10)()
+    assert counter.current() == 3
+
+
+def test_an_array_with_gaps_is_refused():
+    with pytest.raises(TypeError, match="contiguous"):
+        Call(_accumulate, np.ones(4)[::2], np.zeros(2))
+
+
+@pytest.mark.parametrize(
+    ("old", "new"), [("= 1", "= 1.0"), ("x + S", "x - S"), ("by=2", "by=3"), ("* 4", "* 5")]
+)
+def test_any_edit_that_a_kernel_reaches_renames_its_cached_code(old, new):
+    source = (
+        "SHIFT = 1\ndef rule(x, by=2): return (x + SHIFT) * 4 * by\ndef kernel(x): return rule(x)"
+    )
+
+    def digest(text):
+        exec(text, scope := {})
+        return _compiler._digest(list(_compiler._reached(scope["kernel"], set())), ())
+
+    assert digest(source) == digest(f"# A comment.\n{source}") != digest(source.replace(old, new))
+
+
+def test_threads_and_the_memory_allowance_change_no_bit(monkeypatch):
+    monkeypatch.setattr(_simulation, "_WORTH_A_THREAD", 0)
+    setup = setup_of(StochasticGradientEnv(PROBLEM, stats.uniform(0, 20), 1500))
+    expected = Simulation(setup, 900, 0, threads=1).run(Kesten())
+    for options in ({"threads": 3}, {"allowance": 0}, {"threads": 2, "allowance": 2**22}):
+        simulation = Simulation(setup, 900, 0, **options)
+        for _ in range(2):
+            np.testing.assert_equal(simulation.run(Kesten()), expected)
+
+
+def test_draws_beyond_the_allowance_are_not_held():
+    env = StochasticGradientEnv(PROBLEM, 0, 40_000)
+    evaluate(StochasticGradientEnv(PROBLEM, 0, 1), Kesten(), 2)  # numba's own memory comes first
+    tracemalloc.start()
+    evaluate(env, Kesten(), 256, threads=1)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 8 * 256 * 40_000 / 8
+
+
+@pytest.mark.parametrize(
+    ("paths", "budget", "limit"),
+    [(10**7 + 1, 1, "10,000,000"), (10**6, 10**7, "1,000,000,000,000")],
+)
+def test_a_request_beyond_the_limits_is_refused_with_the_figure(paths, budget, limit):
+    with pytest.raises(InputError, match=limit):
+        evaluate(StochasticGradientEnv(PROBLEM, 0, budget), Kesten(), paths)
