@@ -55,9 +55,9 @@ def following(dates: Dates, period: str) -> np.datetime64:
     return np.datetime64(week[np.isin(ticks(week, "day") % 7, weekdays(recent))][0])
 
 
-def absent(dates: Dates) -> Dates:
+def absent(dates: Dates, period: str | None = None) -> Dates:
     """The periods between the first date and the last that have no record."""
-    period = spacing(dates)
+    period = period or spacing(dates)
     seen = ticks(dates, period)
     gaps = np.setdiff1d(np.arange(seen[0], seen[-1]), seen, assume_unique=True)
     if period == "month":

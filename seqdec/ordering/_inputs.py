@@ -9,7 +9,8 @@ import numpy as np
 
 from seqdec._checks import Array, InputError, show
 from seqdec.ordering._calendar import Dates
-from seqdec.ordering._history import Rows, Sales, gather
+from seqdec.ordering._gathering import gather
+from seqdec.ordering._history import Rows, Sales
 
 
 def as_sales(
@@ -52,7 +53,7 @@ def as_sales(
         )
     if {name for name, _ in stocks} == {name for name, _ in columns}:
         stocks = [(name, dict(stocks)[name]) for name, _ in columns]
-    groups = None if by is None else [str(each).strip() for each in np.ravel(np.asarray(by))]
+    groups = None if by is None else _labels(by)
     for name, values in (*columns, *stocks, ("dates", days), ("by", groups), *explaining):
         if values is not None and len(values) != size:
             raise InputError(
@@ -64,7 +65,21 @@ def as_sales(
         Rows(name, values, np.arange(size), days, groups, table, stocks[i][1] if stocks else None)
         for i, (name, values) in enumerate(columns)
     ]
-    return gather(rows, [name for name, _ in explaining], missing or "skip", "position")
+    return gather(
+        rows, [name for name, _ in explaining], "skip" if missing is None else missing, "position"
+    )
+
+
+def _labels(by: Any) -> list[str]:
+    """A name for each row. Several columns, such as store and product, are joined."""
+    cells = np.asarray(by, dtype=object)
+    if cells.ndim not in (1, 2) or not cells.size:
+        raise InputError(f"by must have a label for each row, got {show(by)}.")
+    rows = [[str(cell).strip() for cell in row] for row in cells.reshape(len(cells), -1).tolist()]
+    for position, row in enumerate(rows):
+        if {"", "None", "nan", "<NA>"}.intersection(row):
+            raise InputError(f"by[{position}] is missing. Give every row a label.")
+    return list(map(" / ".join, rows))
 
 
 def _index(value: Any) -> Any:

@@ -2,14 +2,18 @@
 
 import os
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
+
+import numpy as np
 
 from seqdec._checks import InputError, choice, integer, show
 from seqdec._display import Table, Tabular
-from seqdec.ordering._history import Sales, some
+from seqdec.ordering import _calendar
+from seqdec.ordering._history import History, Sales, some
 from seqdec.ordering._holdout import Holdout
 from seqdec.ordering._inputs import as_sales
+from seqdec.ordering._rule import Rule, as_dates
 from seqdec.ordering._series import Planner, SeriesOrders, quantity
 from seqdec.ordering._state import checked_planner, read_state, write_state
 from seqdec.ordering._terms import Terms
@@ -74,9 +78,11 @@ class Orders(Tabular):
         The arguments are those of `order`. A period that was fed before changes nothing. Without
         dates, give the whole history, or the number of the first period given as `start`.
         """
+        if missing is None and not isinstance(demand, Sales):
+            missing = self._planner.missing
         sales = as_sales(demand, dates, by, features, stocked, missing)
         start = None if start is None else integer("start", start, at_most=10**12)
-        planner, warnings = self._planner, list(sales.warnings)
+        planner, warnings = replace(self._planner, missing=sales._missing), list(sales.warnings)
         if sales.features != planner.features:
             raise InputError(
                 f"features are {show(list(sales.features))}, but the rule was tuned with "
@@ -85,24 +91,27 @@ class Orders(Tabular):
         fed = {history.name.casefold(): history for history in sales.series}
         if len(self) == len(fed) == 1 and sales.series[0].name == "demand":  # a bare array
             fed = {self.series[0].name.casefold(): sales.series[0]}
-        series, idle = [], []
+        if not any(old.name.casefold() in fed for old in self):
+            raise InputError(
+                f"The new periods are for {some(show(h.name) for h in fed.values())}, but the "
+                f"series are {some(show(old.name) for old in self)}. Use the same names, or tune "
+                "again."
+            )
+        series, idle, notes = [], [], list(sales.notes)
         for old in self.series:
-            history = fed.pop(old.name.casefold(), None)
-            idle += [show(old.name)] * (history is None)
+            given = fed.pop(old.name.casefold(), None)
+            history = _with_zeros(old.name, old._rule, given, sales)
+            if history is None:
+                idle.append(show(old.name))
+            elif added := history.demand.size - (0 if given is None else given.demand.size):
+                notes.append(f"{show(old.name)}: {added:,} new date(s) count as zero demand.")
             series.append(planner.carry_on(old.name, old._rule, history, start, warnings))
             if progress is not None:
                 progress(len(series), len(self))
-        if len(idle) == len(self):
-            raise InputError(
-                f"The new periods are for {some(show(h.name) for h in fed.values())}, but the "
-                f"series are {some(idle)}. Use the same names, or tune again."
-            )
         if idle:
             warnings.append(f"There are no rows for {some(idle)}, whose orders stay as they were.")
         series += _tuned(planner, Sales(list(fed.values())), warnings, None)
-        return Orders(
-            tuple(series), sales.notes, warnings, planner, sales._reading or self._reading
-        )
+        return Orders(tuple(series), notes, warnings, planner, sales._reading or self._reading)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the state for `load_orders`. A kill or a full disk leaves the old file whole."""
@@ -186,7 +195,7 @@ def order(
     """
     terms = Terms(price, cost, salvage, pack)
     sales = as_sales(demand, dates, by, features, stocked, missing)
-    planner = checked_planner(terms, policy, season, holdout, sales.features)
+    planner = checked_planner(terms, policy, season, holdout, sales.features, sales._missing)
     warnings = list(sales.warnings)
     series = _tuned(planner, sales, warnings, progress)
     if not series:
@@ -199,6 +208,19 @@ def load_orders(path: str | os.PathLike[str]) -> Orders:
     planner, rules, reading = read_state(path)
     series = tuple(planner.carry_on(name, rule, None, None, []) for name, rule in rules.items())
     return Orders(series, [], [], planner, reading)
+
+
+def _with_zeros(name: str, rule: Rule, history: History | None, sales: Sales) -> History | None:
+    """The new periods, with the zeros that the whole history would have had since the last."""
+    days, last = sales._open_days, as_dates(rule.last)
+    if sales._missing == "skip" or days is None or not rule.dated or not (days > last).any():
+        return history
+    days = days[days > last]
+    if sales._missing == "zero":
+        days = np.append(days, _calendar.absent(np.append(last, days), rule.period))
+    if history is None:
+        history = History(name, np.empty(0), days[:0], np.empty((0, len(sales.features))), None)
+    return history.with_zeros(days)
 
 
 def _tuned(

@@ -56,6 +56,8 @@ class Rule:
     arrays: dict[str, Any]
     recent: Array
     """Rows: the stamps and the demand of the latest periods."""
+    coming: Array
+    """The stamp and the features of the period to order for, if the history named it."""
     periods: int = 0
     total: float = 0.0
 
@@ -72,7 +74,9 @@ class Rule:
             season = find_season(level, ticks, _calendar.SEASONS[period])
         elif period == "day" and dates is not None and 1 < season == len(_calendar.weekdays(dates)):
             season = 7  # a week of five open days still takes seven on the calendar
-        rule = cls(period, season, unit, _scales(tuning.features), {}, np.empty((2, 0)))
+        rule = cls(
+            period, season, unit, _scales(tuning.features), {}, np.empty((2, 0)), np.empty(0)
+        )
         features = rule._standardised(rule.completed(tuning.features))
         x, error = starting_point(level, rule.places(tuning.stamps), season, features, terms.ratio)
         arrays = rule.mixture(terms, policy).arrays
@@ -122,6 +126,7 @@ class Rule:
             recent=np.hstack([self.recent, [periods.stamps, periods.demand]])[
                 :, -REMEMBERED:
             ].copy(),
+            coming=np.empty(0),
             periods=self.periods + periods.demand.size,
             total=self.total + float(periods.demand.sum()),
         )

@@ -1,7 +1,7 @@
 """One series from its history to its next order: tuned afresh, or carried on from a saved rule."""
 
 import datetime
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,7 @@ from seqdec.ordering._terms import Terms
 from seqdec.policies import Policy
 
 FEWEST_PERIODS = 5  # to tune on
+_LONGEST_PAUSE = 365  # days
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -72,6 +73,7 @@ class Planner:
     season: int | None
     holdout: float
     features: tuple[str, ...]
+    missing: str
 
     def too_short(self, history: History) -> str:
         """Why a history cannot be tuned on; empty if it can."""
@@ -150,7 +152,9 @@ class Planner:
     ) -> SeriesOrders:
         stamp, features = rule.following(), np.full((1, len(self.features)), np.nan)
         if coming.stamps.size:
-            stamp, features = int(coming.stamps[0]), coming.features
+            rule = replace(rule, coming=np.append(coming.stamps, coming.features))
+        if rule.coming.size:
+            stamp, features = int(rule.coming[0]), rule.coming[None, 1:]
         order = rule.order(mixture, stamp, features, self.terms)
         for column, feature in enumerate(self.features):
             if blanks := int(np.isnan(learnt.features[:, column]).sum()):
@@ -235,4 +239,12 @@ def _unseen(rule: Rule, history: History, start: int | None, warnings: list[str]
             f"{name} differs from what was fed before on {changed}. "
             "The earlier record stands; tune again on the whole history to correct it."
         )
-    return fed(fed.stamps > rule.last)
+    new = fed(fed.stamps > rule.last)
+    leaps = np.diff(new.stamps, prepend=rule.last) > _LONGEST_PAUSE
+    if rule.dated and leaps.any():
+        # Once learnt, a mistyped year would make every true date look like one that was fed.
+        raise InputError(
+            f"{name} jumps by over a year, to {_when(rule, new.stamps[leaps][0])}. Correct the "
+            "date, or if it is right, tune again on the whole history with --retune."
+        )
+    return new

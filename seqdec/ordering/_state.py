@@ -13,6 +13,7 @@ from seqdec._checks import InputError, choice, integer, number, show
 from seqdec.files import policy_document, read_document, write_atomically
 from seqdec.files._text import check_format, naming, table
 from seqdec.ordering._calendar import SEASONS
+from seqdec.ordering._gathering import MISSING
 from seqdec.ordering._rule import Rule
 from seqdec.ordering._series import Planner
 from seqdec.ordering._terms import Terms
@@ -21,6 +22,7 @@ from seqdec.policies import Policy
 FORMAT, VERSION = "seqdec-order-state", 1
 LARGEST_STATE = 2**30
 LONGEST_SEASON = 1000
+_DAYS = (-719_162, 2_932_000)  # from 1970, to the years 1 and 9997
 
 
 def write_state(
@@ -36,9 +38,10 @@ def write_state(
         **policy_document(planner.policy),
         "season": planner.season,
         "holdout": planner.holdout,
+        "missing": planner.missing,
         "features": planner.features,
         "reading": reading,
-        "series": {name: _rule_document(rule) for name, rule in rules.items()},
+        "series": [{"name": name, **_rule_document(rule)} for name, rule in rules.items()],
     }
     text = json.dumps(document, indent=1, allow_nan=False) + "\n"
     if len(text) > LARGEST_STATE:
@@ -59,9 +62,11 @@ def read_state(path: str | os.PathLike[str]) -> tuple[Planner, dict[str, Rule], 
                 document["season"],
                 document["holdout"],
                 tuple(map(str, document["features"])),
+                choice("missing", document["missing"], MISSING),
             )
-            series = table("series", document["series"])
-            rules = {name: _rule(each, planner) for name, each in series.items()}
+            rules = {str(each["name"]): _rule(each, planner) for each in document["series"]}
+            if not rules:
+                raise ValueError("it has no series")
             return planner, rules, table("reading", document["reading"])
         except (KeyError, TypeError, ValueError) as error:
             cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error).rstrip(".")
@@ -71,17 +76,17 @@ def read_state(path: str | os.PathLike[str]) -> tuple[Planner, dict[str, Rule], 
 
 
 def checked_planner(
-    terms: Terms, policy: Any, season: Any, holdout: Any, features: tuple[str, ...]
+    terms: Terms, policy: Any, season: Any, holdout: Any, features: tuple[str, ...], missing: str
 ) -> Planner:
     if season is not None:
         season = integer("season", season, at_least=1, at_most=LONGEST_SEASON)
     holdout = number("holdout", holdout, at_least=0, below=1)
-    return Planner(terms, Policy.coerce(policy), season, holdout, features)
+    return Planner(terms, Policy.coerce(policy), season, holdout, features, missing)
 
 
 def _rule_document(rule: Rule) -> dict[str, Any]:
     plain = {key: getattr(rule, key) for key in ("period", "season", "unit", "periods", "total")}
-    arrays = {"scales": rule.scales, "recent": rule.recent, **rule.arrays}
+    arrays = {"scales": rule.scales, "recent": rule.recent, "coming": rule.coming, **rule.arrays}
     # Base 64 keeps every bit, in half the space of decimals.
     return plain | {
         name: base64.b64encode(values.astype("<f8").tobytes()).decode()
@@ -92,7 +97,8 @@ def _rule_document(rule: Rule) -> dict[str, Any]:
 def _rule(document: Mapping[str, Any], planner: Planner) -> Rule:
     def array(name: str, shape: tuple[int, ...]) -> Any:
         values = np.frombuffer(base64.b64decode(document[name], validate=True), "<f8")
-        if not np.isfinite(values).all() or (name == "recent" and not values.size):
+        known = values[:1] if name == "coming" else values  # whose features may be blank
+        if not np.isfinite(known).all() or (name == "recent" and not values.size):
             raise ValueError(f"{show(name)} is empty or not finite")
         return values.reshape(shape).astype(np.float64)
 
@@ -103,8 +109,13 @@ def _rule(document: Mapping[str, Any], planner: Planner) -> Rule:
         array("scales", (4, len(planner.features))),
         {},
         array("recent", (2, -1)),
+        array("coming", (1 + len(planner.features) if document["coming"] else 0,)),
         integer("periods", document["periods"], at_least=1),
         number("total", document["total"], at_least=0),
     )
+    stamps = np.append(rule.recent[0], rule.coming[:1])
+    low, high = _DAYS if rule.dated else (0, 2**53)
+    if (np.diff(stamps) <= 0).any() or stamps[0] < low or stamps[-1] > high:
+        raise ValueError("its periods are out of order or out of range")
     blank = rule.mixture(planner.terms, planner.policy).arrays
     return dataclasses.replace(rule, arrays={k: array(k, v.shape) for k, v in blank.items()})

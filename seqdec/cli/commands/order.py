@@ -95,6 +95,8 @@ def run(
             terms = _saved_terms(saved) | terms
         else:
             _check_unchanged(_saved_terms(saved), terms)
+        if column or count:  # each stands in place of the other
+            kept = {key: value for key, value in kept.items() if key not in ("column", "count")}
         # How a file is written can change from day to day, so the state only settles doubts.
         columns = {key: value for key, value in kept.items() if key not in _OF_ONE_FILE} | columns
     if (saved is None or retune) and start is not None:
@@ -104,6 +106,9 @@ def run(
         raise InputError(f"Give --price and --cost, as in --price 15 --cost 5.{absent}")
     if state is not None and not state.absolute().parent.is_dir() and state.parent != out:
         raise InputError(f"--state is {state}, but its folder does not exist. Make it first.")
+    for written in [] if out is None else [out / "orders.csv", out / "report.html"]:
+        if written.resolve() in [path.resolve() for path in (file, state) if path is not None]:
+            raise InputError(f"--out is {out}, which would replace {written}. Name another folder.")
 
     with working("Ordering") as progress:
         if saved is not None:

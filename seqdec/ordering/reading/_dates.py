@@ -11,7 +11,7 @@ import numpy as np
 
 from seqdec._checks import show
 from seqdec.ordering._calendar import Dates
-from seqdec.ordering.reading._cells import BadCell, plain
+from seqdec.ordering.reading._cells import BadCell, is_blank, plain
 
 ORDERS = ("dmy", "mdy", "ymd")
 
@@ -49,6 +49,7 @@ _FILLERS |= {"st", "nd", "rd", "th", "er", "of", "de", "at", "年", "月", "日"
 _TIME = re.compile(
     r"(?:(?<=\d)t|\b)\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)? ?(?:[ap]\.?m\.?)? ?"
     r"(?:z|utc|gmt|uhr|[a-z]{1,2}[sde]t)? ?(?:[-+]\d\d:?(?:\d\d)?)?|\b\d{1,2} ?[ap]m\b"
+    r"|(?<=\d) \d{1,2}[.h]\d\d(?:\.\d\d)?(?: uhr)?$"
 )
 _SERIALS, _EXCEL_ZERO = (10_000, 80_000), datetime.date(1899, 12, 30)
 
@@ -65,12 +66,26 @@ def is_date(cell: Any, *, numbers: bool) -> bool:
     return _parse(cell, numbers) is not None
 
 
+def lacks_year(cell: str) -> bool:
+    """Whether a cell is a day and a month, such as 31-Mar or 31.03., with no year."""
+    worded = re.search(r"[^\W\d]{3}", cell) and re.search(r"\d", cell)
+    dotted = re.fullmatch(r"\d\d?\.\d\d?\.", cell)
+    return bool(dotted or (worded and is_date(f"{cell} 2024", numbers=False)))
+
+
+def count_days(cells: Iterable[Any]) -> int:
+    """How many different days some cells name."""
+    return len({str(day) for cell in set(cells) if (day := _parse(cell, numbers=True))})
+
+
 def read_dates(
     cells: Sequence[Any], given: str | None, remembered: str | None
 ) -> tuple[Dates, str | None]:
     """A column's dates, and the order of day, month and year if one had to be settled."""
     parsed = {cell: _parse(cell, numbers=True) for cell in dict.fromkeys(cells)}
     for cell, found in parsed.items():
+        if found is None and is_blank(cell):
+            raise BadCell(cell, "is not a date. Give every row its date")
         if found is None:
             raise BadCell(cell, "is not a date. Write it with its year, as in 2024-03-31")
     unordered = {cell: found for cell, found in parsed.items() if isinstance(found, _Unordered)}
@@ -131,7 +146,7 @@ def _parse(cell: Any, numbers: bool) -> datetime.date | _Unordered | None:
             return _from_number(float(shown.replace(",", "."))) if numbers else None
         if re.match(r"\d{4}-\d\d-\d\d(?:$|[t ]\d)|\d{8}t\d|\d{4}-?w\d\d(?:-\d)?$", shown):
             return datetime.date.fromisoformat(re.split("[t ]", shown)[0].upper())
-        return _from_words(_TIME.sub(" ", shown))
+        return _from_words(_TIME.sub(" ", shown.replace("_", "-")))
     return None
 
 
@@ -161,7 +176,7 @@ def _from_words(shown: str) -> datetime.date | _Unordered | None:
     if len(parts) == 2 and sorted(map(len, parts))[1] == 4 and re.fullmatch(r"\d+\D\d+\D?", bare):
         month, year = sorted(parts, key=len)
         return _date(year, month, "1")
-    if len(parts) != 3 or not (words or re.search(r"\d([-/.]) ?\d+\1 ?\d", bare)):
+    if len(parts) != 3 or not (words or re.search(r"\d([-/.]) ?\d+\1 ?\d| \d\d? \d{4}", bare)):
         return None
     if len(parts[0]) == 4:
         return _date(*parts)

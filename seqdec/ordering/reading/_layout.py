@@ -2,15 +2,21 @@
 
 import functools
 import itertools
+import re
 from collections.abc import Sequence
 from typing import Any
 
 from seqdec._checks import InputError, show, suggestion
 from seqdec.ordering.reading._cells import Grid, at, is_blank, looks_numeric, plain, text
-from seqdec.ordering.reading._dates import is_date
+from seqdec.ordering.reading._dates import is_date, lacks_year
+from seqdec.ordering.reading._totals import wording
 
 _DEEPEST_HEADER = 200
 _SAMPLE_ROWS = 100
+_SAYS_DATE = re.compile(
+    r"(?<!to.)(?<!up)(?<!candi)date\b|^date|datum|fecha|timestamp|^(?:day|tag|jour|dag|día)$"
+)
+_DATE_PARTS = (("year", "month", "day"), ("jahr", "monat", "tag"), ("année", "mois", "jour"))
 
 
 def header_row(grid: Grid, wanted: Sequence[str]) -> tuple[int, int]:
@@ -60,6 +66,7 @@ class Layout:
             fullest = max(top, key=lambda row: sum(bool(text(cell)) for cell in row))
             self.header = grid.rows.index(fullest)
         self.names = [text(cell) for cell in grid.rows[self.header]]
+        self._above = grid.rows[: self.header + 1]
         self._places: dict[str, list[int]] = {}
         for column, name in enumerate(self.names):
             self._places.setdefault(plain(name), []).append(column)
@@ -76,18 +83,21 @@ class Layout:
     def block(self, column: int) -> tuple[int, ...]:
         return next(block for block in self._blocks if block[0] <= column <= block[-1])
 
-    def anchor(self, name: str, table: int | None) -> int:
-        """The column with this name; where several have it, number `table` of them."""
+    def anchor(self, name: str, table: int | None) -> tuple[int, int | None]:
+        """The column with this name, and `table` again unless it chose among several such."""
+        self._check_upright()
         columns = self._named(name)
-        if table is None and len(columns) > 1:
+        if len(columns) == 1:
+            return columns[0], table
+        if table is None:
             raise InputError(
                 f"{len(columns)} columns are named {show(name)}, in positions "
                 f"{', '.join(str(column + 1) for column in columns)}. Choose one with --table 1 "
                 f"to --table {len(columns)}, or rename the others."
             )
-        if table is not None and table > len(columns):
-            raise InputError(f"table is {table}, but {len(columns)} column(s) are {show(name)}.")
-        return columns[(table or 1) - 1]
+        if table > len(columns):
+            raise InputError(f"table is {table}, but {len(columns)} tables have {show(name)}.")
+        return columns[table - 1], None
 
     def beside(self, name: str, anchor: int) -> int:
         """The column with this name that belongs to the same table as `anchor`."""
@@ -106,6 +116,32 @@ class Layout:
         first = self._nearest(starts, anchor)
         return [first, *(column for column in found if column != first)]
 
+    def check_undated(self, anchor: int) -> None:
+        """Dates that cannot be read must not be passed over: the rows may be newest first."""
+        for column in self.block(anchor):
+            cells = [text(at(row, column)) for row in self.sample]
+            headed = _SAYS_DATE.search(plain(self.names[column]))
+            odd = [
+                cell
+                for cell in cells
+                if (headed and re.search(r"\d\W+\d|\d{6}", cell)) or lacks_year(cell)
+            ]
+            if column != anchor and 2 * len(odd) > len(cells):
+                raise InputError(
+                    f"The column {show(self.names[column])} seems to hold dates, but "
+                    f"{show(odd[0])} cannot be read as one. Write them with their year, as in "
+                    "2024-03-31, or pass --no-dates if each row is a period, oldest first."
+                )
+
+    def _check_upright(self) -> None:
+        for number, row in enumerate(self._above, 1):
+            dates = sum(is_date(cell, numbers=False) for cell in row[:20])
+            if dates >= 5 and not any(map(self.holds_dates, range(min(len(self.names), 20)))):
+                raise InputError(
+                    f"The dates run along row {number}. Turn the table, so that each date has a "
+                    "row: in a spreadsheet, Paste Special and Transpose."
+                )
+
     def _nearest(self, columns: list[int], anchor: int) -> int:
         columns = [column for column in columns if column in self.block(anchor)] or columns
         before = [column for column in columns if column <= anchor]
@@ -116,9 +152,9 @@ class Layout:
 
     def _holds_dates(self, column: int) -> bool:
         cells = [at(row, column) for row in self.sample]
-        filled = [cell for cell in cells if not is_blank(cell)]
+        filled = [cell for cell in cells if not (is_blank(cell) or wording(cell))]
         # A bare number passes only under a heading that says what it is.
-        numbers = plain(self.names[column]) in ("date", "datum", "fecha", "timestamp")
+        numbers = _SAYS_DATE.search(plain(self.names[column])) is not None
         if not any(is_date(cell, numbers=numbers) for cell in filled[:5]):
             return False
         return 2 * sum(is_date(cell, numbers=numbers) for cell in filled) > len(filled)
@@ -130,5 +166,26 @@ class Layout:
             advice = suggestion(name, names) or f"The first are {show(names)}."
             if all(map(_is_figure, names)):
                 advice = "The file seems to have no header: add a row that names the columns."
+            elif len(names) == 1 and re.search("[,;\t]", names[0]):
+                advice = f"All of {show(names[0])} is in one cell: split it into columns."
             raise InputError(f"There is no column {show(name)}. {advice}")
         return [column for column in columns if self.names[column] == name] or columns
+
+
+def with_joined_dates(grid: Grid, layout: Layout, wanted: Sequence[str]) -> Grid | None:
+    """Where year, month and day have a column each, the grid with whole dates in the day's."""
+    names = list(map(plain, layout.names))
+    for parts in _DATE_PARTS:
+        if any(names.count(part) != 1 for part in parts) or parts[2] in map(plain, wanted):
+            continue
+        columns = [names.index(part) for part in parts]
+        rows, day = list(grid.rows), columns[2]
+        if layout.dates_beside(day) or layout.holds_dates(day):
+            return None
+        for index, row in enumerate(rows[layout.header :], layout.header):
+            pieces = [text(at(row, column)) for column in columns]
+            if all(pieces):
+                rows[index] = (*row[:day], "-".join(pieces), *row[day + 1 :])
+        joined = grid._replace(rows=rows)
+        return joined if Layout(joined, wanted).holds_dates(day) else None
+    return None

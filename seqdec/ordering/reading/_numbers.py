@@ -13,7 +13,7 @@ from seqdec.ordering.reading._cells import BadCell, is_blank, plain
 
 _OTHER = {".": ",", ",": "."}
 _UNITS = "eur|usd|gbp|chf|jpy|cny|cad|aud|sek|nok|dkk|pln|czk|inr|kr|zł|kč|fr|rs|r¤|us¤|¤|%"
-_UNITS += "|pcs|pc|stk|units|unit|kg|g|lb|l|ml"
+_UNITS += "|pcs|pc|pieces|stück|stk|st|ea|units|unit|kg|g|lbs|lb|l|ml|mm|°c|°f|°"
 _NUMBER = re.compile(
     rf"(?P<a>[-+]?) ?(?P<before>(?:{_UNITS})\.?)? ?(?P<b>[-+]?) ?"
     r"(?P<digits>[.,]?\d(?:[\d.,' ]*\d)?)(?:[.,]-|\.)?(?P<power>e[-+]?\d+)?"
@@ -55,7 +55,7 @@ class Style(NamedTuple):
 def read_numbers(
     cells: Sequence[Any], style: Style, *, answers: bool = False
 ) -> tuple[Array, str | None, str]:
-    """A column's values with NaN for a blank, its decimal mark if any, and a warning if it is a guess.
+    """A column's values with NaN for a blank, its decimal mark, and a warning if that is a guess.
 
     With `answers`, yes and no are 1 and 0.
     """
@@ -72,6 +72,12 @@ def read_numbers(
             values[cell] = _ANSWERS[plain(cell)]
         elif (number := _split(cell)) is not None:
             written[cell] = number
+        elif re.fullmatch(r"[$€£¥] ?-\??|-\?* ?[$€£¥]", plain(cell)):  # an accountant's zero
+            values[cell] = 0.0
+        elif answers:
+            raise BadCell(
+                cell, "is not a number, a yes or a no. Give each category a column of 1 and 0"
+            )
         else:
             raise BadCell(cell, "is not a number. Correct it, or empty it if it is unknown")
     units = {number.unit: cell for cell, number in written.items() if number.unit}
@@ -123,12 +129,18 @@ def _decimal_mark(written: dict[Any, _Written], style: Style) -> tuple[str | Non
     # 985 beside 1.349 and 1.350: decimals would be written 985.000, or else 1.35.
     bare = any(re.fullmatch(r"[1-9]\d\d", number.digits) for number in written.values())
     grouped = bare and (len(doubtful) >= 50 or any(d.endswith("0") for d in doubtful.values()))
-    others = list(filter(None, map(_split, style.others())))
+    around = list(style.others())
+    others = list(filter(None, map(_split, around)))
     hints = set(_evidence(others)) | ({_OTHER[seen]} if grouped else set())
     if style.remembered is not None and hints <= {style.remembered}:
         return style.remembered, ""
     guessed = not hints and (style.delimiter, seen) != (",", ".")
-    hints = hints or _by_custom(seen, style.delimiter, [*written.values(), *others])
+    # Whoever writes 31.03.2024 may well write 1.234 for a thousand, whatever the delimiter.
+    dotted = any(re.match(r"\d\d?\.\d\d?\.\d\d", plain(each)) for each in around)
+    delimiter = ";" if dotted and seen == "." else style.delimiter
+    if guessed and re.fullmatch(r"[$€£¥]", written[cell].unit):  # money has no third decimal
+        hints = {_OTHER[seen]}
+    hints = hints or _by_custom(seen, delimiter, [*written.values(), *others])
     if len(hints) != 1 or len({"." in each for each in doubtful.values()}) > 1:
         raise BadCell(
             cell,

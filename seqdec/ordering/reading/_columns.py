@@ -1,0 +1,177 @@
+"""From a grid to `Rows`: which column is which, and what is said about each."""
+
+import contextlib
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from seqdec._checks import Array, Flags, InputError, Integers, show
+from seqdec.ordering._calendar import Dates
+from seqdec.ordering._history import Rows, some
+from seqdec.ordering.reading import _totals
+from seqdec.ordering.reading._body import Body, Keys
+from seqdec.ordering.reading._cells import BadCell, Grid, plain, text
+from seqdec.ordering.reading._dates import count_days, read_dates
+from seqdec.ordering.reading._layout import Layout, with_joined_dates
+from seqdec.ordering.reading._numbers import Style, read_numbers
+
+_SAMPLE_ROWS = 2000
+
+
+class Reader:
+    """Turns the named columns of one grid into `Rows`."""
+
+    def __init__(
+        self, grid: Grid, wanted: list[str], options: Mapping[str, Any], habits: dict[str, Any]
+    ) -> None:
+        self._grid, self._options = grid, options
+        self.habits = habits
+        """The decimal mark and the order of dates, which a file of one row may not show."""
+        self.notes: list[str] = []
+        self.warnings: list[str] = []
+        self._layout = Layout(grid, wanted)
+        if options["date"] is None and (joined := with_joined_dates(grid, self._layout, wanted)):
+            self._grid, self._layout = joined, Layout(joined, wanted)
+        self._body = Body(self._grid, self._layout, self.warnings)
+        self._dates: dict[Any, Dates] = {}
+
+    def rows(self, name: str | None, position: int) -> Rows:
+        """The column `name`, or else a count of one for each row."""
+        options, layout = self._options, self._layout
+        anchor, stacked = layout.anchor(name or options["date"], options["table"])
+        date = self._date_column(anchor)
+        keys = Keys(None if name is None else anchor, date, anchor)
+        which, suspects = self._body.records(keys, stacked, bool(options["by"]))
+        if not which.size:
+            raise InputError(f"There are no records under {show(layout.names[anchor])}.")
+        values = np.ones(which.size)
+        if name is not None:
+            values = self._numbers(anchor, which)
+            if np.isnan(values).all() and self._grid.sheet is not None and which.size > 1:
+                raise InputError(
+                    f"{show(name)} is empty. If it holds formulas, open and save the workbook in a "
+                    "spreadsheet program, so that their values are stored."
+                )
+            which, values = self._without_totals(which, values, suspects, date)
+        dates = None if date is None else self._days(date, which)
+        if dates is not None and not options["by"]:
+            self._check_daily_totals(which, values, dates)
+
+        def beside(key: str) -> list[int]:
+            return [layout.beside(each, anchor) for each in options[key]]
+
+        features = [self._numbers(column, which, answers=True) for column in beside("features")]
+        labels = [self._labels(column, which) for column in beside("by")]
+        stocked = options["stocked"] and layout.beside(options["stocked"][position], anchor)
+        return Rows(
+            name or "count",
+            values,
+            self._body.numbers(which),
+            dates,
+            list(map(" / ".join, zip(*labels, strict=True))) if labels else None,
+            np.column_stack(features or [np.empty((which.size, 0))]),
+            self._numbers(stocked, which) if options["stocked"] else None,
+        )
+
+    def _without_totals(
+        self, which: Integers, values: Array, suspects: Flags, date: int | None
+    ) -> tuple[Integers, Array]:
+        """Leave out the totals that only their sums give away."""
+        if suspects.any() and _totals.add_up(values, suspects):
+            self._body.leave_out("a total", which[suspects])
+            which, values = which[~suspects], values[~suspects]
+        elif suspects.any() and not self._options["by"]:
+            self.warnings.append(
+                f"Row {some(self._body.numbers(which[suspects]))} is worded like a total, but does "
+                "not add up the rows above, so it was read as a record. If it is none, delete it."
+            )
+        totals = _totals.unlabelled(values, self._body.dated(date)[which])
+        self._body.leave_out("a total, since it adds up the others", which[totals])
+        return which[~totals], values[~totals]
+
+    def _check_daily_totals(self, which: Integers, values: Array, dates: Dates) -> None:
+        """Such rows are refused, since in tomorrow's file of one day they could not be told."""
+        if (first := _totals.daily(values, dates)) is not None:
+            raise InputError(
+                f"The last row of each date, such as row {self._body.numbers(which[first])}, adds "
+                "up the others, so the day would count twice. Write Total in such rows, delete "
+                "them, or split the series with --by."
+            )
+
+    def _date_column(self, anchor: int) -> int | None:
+        date, layout = self._options["date"], self._layout
+        if date is not None:
+            return None if date is False else layout.beside(date, anchor)
+        taken = {plain(name) for key in ("by", "features") for name in self._options[key]}
+        found = [c for c in layout.dates_beside(anchor) if plain(layout.names[c]) not in taken]
+        if not found:
+            layout.check_undated(anchor)
+            self.notes.append(
+                "No dates were found, so each row is a period, oldest first. If there are dates, "
+                "name their column with --date."
+            )
+            return None
+        if len(found) > 1:
+            found = self._finest_first(found)
+        others = f" (not {some(show(layout.names[c]) for c in found[1:])})" * (len(found) > 1)
+        self.notes.append(
+            f"Dates were taken from {show(layout.names[found[0]])}{others}. Name another column "
+            "with --date, or pass --no-dates to make each row a period."
+        )
+        return found[0]
+
+    def _finest_first(self, columns: list[int]) -> list[int]:
+        """A column that gives each row its week, its month or the day of the export comes last."""
+        cells = [self._body.cells(column) for column in columns]
+        samples = [each[:: 1 + each.size // _SAMPLE_ROWS] for each in cells]
+        days = [count_days(sample) for sample in samples]
+        repeats = np.count_nonzero(self._body.dated(columns[0])) > days[0]
+        if repeats and max(days) >= 2 * days[0]:
+            return sorted(columns, key=lambda column: -days[columns.index(column)])
+        return columns
+
+    def _numbers(self, column: int, which: Integers, *, answers: bool = False) -> Array:
+        def others() -> Iterator[Any]:
+            layout = self._layout
+            return (
+                cell for row in layout.sample for cell in row[max(column - 30, 0) : column + 30]
+            )
+
+        given, habit = self._options["decimal"], self.habits.get("decimal")
+        lone = len(self._layout.names) == 1  # so the file has shown no delimiter
+        style = Style(given, habit, None if lone else self._grid.delimiter, others)
+        with self._cells(column, which) as cells:
+            values, mark, note = read_numbers(cells, style, answers=answers)
+        self.habits["decimal"] = mark or habit
+        self.warnings += [f"{show(self._layout.names[column])}: {note}"] * bool(note)
+        return values
+
+    def _days(self, column: int, which: Integers) -> Dates:
+        key, habit = (column, which.tobytes()), self.habits.get("date_order")
+        if key not in self._dates:
+            with self._cells(column, which) as cells:
+                self._dates[key], order = read_dates(cells, self._options["date_order"], habit)
+            self.habits["date_order"] = order or habit
+        return self._dates[key]
+
+    def _labels(self, column: int, which: Integers) -> list[str]:
+        with self._cells(column, which) as cells:
+            labels = {cell: text(cell) for cell in dict.fromkeys(cells)}
+            for cell, label in labels.items():
+                if not label:
+                    raise BadCell(cell, "names no series. Fill it in")
+        return list(map(labels.__getitem__, cells))
+
+    @contextlib.contextmanager
+    def _cells(self, column: int, which: Integers) -> Iterator[list[Any]]:
+        """These cells. One that turns out to be bad is named by its row and column."""
+        cells = self._body.cells(column)[which].tolist()
+        try:
+            yield cells
+        except BadCell as bad:
+            row = self._body.numbers(which[cells.index(bad.cell)])
+            shown = show(text(bad.cell)) if text(bad.cell) else "an empty or merged cell"
+            name = show(self._layout.names[column])
+            stop = "" if bad.problem.endswith(",") else "."
+            raise InputError(f"Row {row}, column {name}: {shown} {bad.problem}{stop}") from None
