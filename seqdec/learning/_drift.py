@@ -8,7 +8,6 @@ from seqdec.learning._pilot import affordable
 from seqdec.model import Purpose, Setup
 from seqdec.policies import CostFunction
 from seqdec.simulation import Simulation
-from seqdec.simulation._simulation import default_paths
 
 _DRIFTS = (0.0, 0.005, 0.01, 0.02, 0.04, 0.08, 0.16, 0.32, 0.64)
 _STATES = 2**17
@@ -20,7 +19,7 @@ def fit_drift(setup: Setup, seed: int, myopic: CostFunction) -> float:
 
     A steady problem may have one too: an entry's best value moves while the others do.
     """
-    count = default_paths(setup, affordable(setup, _STATES // (setup.steps * setup.problem.dim)))
+    count = affordable(setup, _STATES // (setup.steps * setup.problem.dim))
     simulation, final = Simulation(setup, count, seed, Purpose.PILOT), setup.objective == "final"
     rewards = np.empty((len(_DRIFTS), count))
     for row, drift in zip(rewards, _DRIFTS, strict=True):

@@ -7,6 +7,7 @@ from seqdec.directions import Plain
 from seqdec.engine import Call, Loop
 from seqdec.envs._deck import Spanning
 from seqdec.model import Purpose, Search, Setup
+from seqdec.simulation._simulation import default_paths
 
 MOST_DIMENSIONS = 1_000
 
@@ -62,8 +63,9 @@ class Pilot:
 
 
 def affordable(setup: Setup, paths: int) -> int:
-    """About so many pilot paths; only a few for a problem that runs in Python."""
-    return min(max(paths, _FEW_PATHS), _MOST_PATHS) if _is_compiled(setup) else _FEW_PATHS
+    """About so many pilot paths; fewer for a short record, or a problem that runs in Python."""
+    wanted = min(max(paths, _FEW_PATHS), _MOST_PATHS) if _is_compiled(setup) else _FEW_PATHS
+    return default_paths(setup, wanted)
 
 
 def refuse_unmodelled(setup: Setup, policy: str) -> None:

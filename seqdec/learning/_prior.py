@@ -35,7 +35,11 @@ def fit_prior(setup: Setup, seed: int, policy: str) -> list[list[float]]:
 
 
 def _measured(pilot: Pilot, rng: np.random.Generator) -> Array:
-    """A row for each entry of each problem: offset, |curvature|, noise, least and most gradient."""
+    """A row for each entry of each problem.
+
+    It holds the offset, |curvature| and noise, then from far on either side the least gradient, the
+    greatest, their variance, and the squared length of the mean gradient.
+    """
     best = pilot.optima()
     at_start = np.sqrt(np.square(pilot.gradients(pilot.starts)).mean(axis=0))
     noise = np.maximum(pilot.gradients(best).std(axis=0), 1e-3 * at_start)
@@ -49,9 +53,11 @@ def _measured(pilot: Pilot, rng: np.random.Generator) -> Array:
             reach = reach * np.fmin(np.fmax(noise / rise, 0.25), 2)
         curvature = rise / np.abs(ahead - behind)
     far = 3 * (np.abs(best - pilot.starts) + np.abs(reach))
-    seen = np.concatenate([pilot.gradients(pilot.feasible(best + by)) for by in (far, -far)])
-    columns = (best - pilot.starts, curvature, noise, seen.min(axis=0), seen.max(axis=0))
-    rows = np.column_stack([column.ravel() for column in columns])
+    seen = np.array([pilot.gradients(pilot.feasible(best + by)) for by in (far, -far)])
+    extremes = seen.min(axis=(0, 1)), seen.max(axis=(0, 1))
+    steepness = np.square(seen.mean(axis=1)).sum(axis=1).mean(axis=0)
+    columns = (best - pilot.starts, curvature, noise, *extremes, seen.var(axis=1).mean(axis=0))
+    rows = np.column_stack([each.ravel() for each in np.broadcast_arrays(*columns, steepness)])
     return np.asarray(rows[np.isfinite(rows).all(axis=1) & (rows[:, 1:3] > 0).all(axis=1)])
 
 
@@ -62,11 +68,11 @@ def _halves(group: np.ndarray, traits: Array) -> list[np.ndarray]:
 
 
 def _hypothesis(entries: Array, sign: float, draws: int) -> list[float]:
-    offsets, curvatures, noises, lows, highs = entries.T
+    offsets, curvatures, noises, lows, highs, variances, steepnesses = entries.T
     curvature, noise = math.exp(np.log(curvatures).mean()), math.sqrt(np.square(noises).mean())
     spread = max(_OVERLAP * offsets.std(), noise / curvature / math.sqrt(draws))
     low, high = min(lows.min(), -noise / 10), max(highs.max(), noise / 10)
+    spill = round(max(variances.mean() - noise**2, 0) / (steepnesses.mean() or math.inf), 3)
+    row = (offsets.mean(), spread, -sign * curvature, noise, low, high, spill)
     # Four digits are more than the pilot supports, and keep a policy file readable.
-    return [
-        float(f"{v:.4g}") for v in (offsets.mean(), spread, -sign * curvature, noise, low, high)
-    ]
+    return [float(f"{value:.4g}") for value in row]

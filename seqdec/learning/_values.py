@@ -1,16 +1,19 @@
 """Fitted value iteration round the post-decision state."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy.optimize import nnls
 
 from seqdec._checks import Array
 from seqdec.engine import Call, Loop
 from seqdec.envs._deck import Spanning
-from seqdec.learning._pilot import Pilot
+from seqdec.learning._pilot import Pilot, affordable
 from seqdec.model import Purpose, Search, Setup
 from seqdec.policies._base import State
 from seqdec.policies.learned._belief import learn, one_step_model
 from seqdec.policies.learned._value_function import TRUST, ValueFunction, greedy
+from seqdec.simulation import Simulation
 
 _STATES = 2**19
 _RIDGE = 0.1
@@ -19,55 +22,83 @@ _RIDGE = 0.1
 def fit_values(setup: Setup, seed: int, policy: ValueFunction) -> list[list[float]]:
     """Simulate paths with steps varied at random, then regress from the last step to the first:
 
-        θₙ = argmin over θ ≥ 0 of Σ (θ · φ(Sⁿ, αₙ) − target)²
+        θₙ = argmin over θ of Σ (θ · φ(Sⁿ, αₙ) − target)²,  with the first two entries ≥ 0
         target = regret paid at xⁿ⁺¹ + min over α of θₙ₊₁ · φ(Sⁿ⁺¹, α)
 
-    Regret is measured against standing at the path's own optimum, on the same draws.
+    Where the regret is not known exactly, it is sampled against standing at the path's first
+    optimum on the same draws. A search can beat that if the optimum moves, so θ's last entry, which
+    no decision depends on, may be negative.
     """
-    pilot = Pilot(setup, seed, _STATES // (setup.steps * setup.problem.dim))
+    count = affordable(setup, _STATES // (setup.steps * setup.problem.dim))
     with np.errstate(all="ignore"):  # a path that diverges is left out of the regressions
-        models, steps, regrets = _simulated(setup, seed, policy, pilot)
-        weights, to_come = np.zeros((setup.steps, 3)), np.zeros(pilot.count)
+        models, steps, regrets = _simulated(setup, seed, policy, count)
+        weights, to_come = np.zeros((setup.steps, 3)), np.zeros(count)
         for n in reversed(range(setup.steps)):
             weights[n] = _regressed(models[n], steps[n], regrets[n] + to_come)
-            best = np.empty(pilot.count)
+            best = np.empty(count)
             Call(_greedy_steps, weights[n], models[n], best)()
             to_come = _features(models[n], best) @ weights[n]
     return [[float(f"{value:.4g}") for value in row] for row in weights]
 
 
 def _simulated(
-    setup: Setup, seed: int, policy: ValueFunction, pilot: Pilot
+    setup: Setup, seed: int, policy: ValueFunction, count: int
 ) -> tuple[Array, Array, Array]:
     """For each n and path: the one-step model, the step taken, and the regret paid after it."""
-    search, paths = Search(setup, pilot.count, scoring=True), Spanning(setup, seed, Purpose.PILOT)
-    block, move = search.block, Loop(search.transition)
-    models, steps = np.zeros((setup.steps, 5, pilot.count)), np.zeros((setup.steps, pilot.count))
-    memory = np.zeros((pilot.count, policy.memory_size(block.dim)))
-    rng = np.random.default_rng(seed)
+    models, steps = np.zeros((setup.steps, 5, count)), np.zeros((setup.steps, count))
+    search, rng = Search(setup, count, scoring=True), np.random.default_rng(seed)
+    block, memory = search.block, np.zeros((count, policy.memory_size(setup.problem.dim)))
     state = (block.n, block.x, block.gradient, memory)
     believe = Call(_believe, policy.hypotheses, policy.drift, *state, models)
 
-    def rewards(exploring: bool) -> Array:
-        paid = np.zeros((setup.steps + 1, pilot.count))
-        for n in range(setup.steps):
-            if exploring:
-                believe()
-                _, pull, overshoot, jitter, _ = models[n]
-                varied = TRUST ** rng.uniform(-1, 1, pilot.count)
-                block.alpha[:] = steps[n] = varied * pull / (overshoot + jitter)
-            search.run(move, until=n + 1)
-            if setup.objective == "cumulative":
-                paid[n] = search.value
-        if setup.objective == "final":
-            paid[-1] = search.final()
-        return setup.problem.sign * paid[1:]
+    def explore(n: int) -> None:
+        believe()
+        _, pull, overshoot, jitter, _ = models[n]
+        block.alpha[:] = steps[n] = TRUST ** rng.uniform(-1, 1, count) * pull / (overshoot + jitter)
 
-    search.start(paths, range(pilot.count))
-    earned = rewards(exploring=True)
-    search.start(paths, range(pilot.count))
-    block.x[:] = pilot.optima()
-    return models, steps, rewards(exploring=False) - earned
+    paths = Spanning(setup, seed, Purpose.PILOT)
+    simulation = Simulation(setup, count, seed, Purpose.PILOT)
+    search.start(paths, range(count))
+
+    def exact(n: int) -> Array | None:
+        x = search.answer() if setup.objective == "final" else block.x
+        expected = simulation.expected(x.T, n)
+        return None if expected is None else expected[1]
+
+    if exact(0) is not None:
+        return models, steps, _exact_regrets(search, explore, exact)
+    earned = _rewards(search, explore)
+    search.start(paths, range(count))
+    block.x[:] = Pilot(setup, seed, count).optima()
+    return models, steps, _rewards(search, lambda n: None) - earned
+
+
+def _exact_regrets(
+    search: Search, decide: Callable[[int], None], regret: Callable[[int], Array | None]
+) -> Array:
+    setup, move = search.setup, Loop(search.transition)
+    paid = np.zeros((setup.steps, search.block.paths))
+    for n in range(setup.steps):
+        decide(n)
+        search.run(move, until=n + 1)
+        # A final objective pays at the last iterate alone, and a cumulative one at all the others.
+        if (n + 1 == setup.steps) == (setup.objective == "final"):
+            paid[n] = regret(n + 1)
+    return paid
+
+
+def _rewards(search: Search, decide: Callable[[int], None]) -> Array:
+    """The sampled reward at x¹, x², … on each path."""
+    setup, move = search.setup, Loop(search.transition)
+    paid = np.zeros((setup.steps + 1, search.block.paths))
+    for n in range(setup.steps):
+        decide(n)
+        search.run(move, until=n + 1)
+        if setup.objective == "cumulative":
+            paid[n] = search.value
+    if setup.objective == "final":
+        paid[-1] = search.final()
+    return setup.problem.sign * paid[1:]
 
 
 def _features(model: Array, alpha: Array) -> Array:
@@ -86,7 +117,8 @@ def _regressed(model: Array, alpha: Array, target: Array) -> Array:
     rows = rows[(np.abs(rows) < 1e50).all(axis=1)]
     ridge = _RIDGE * np.linalg.norm(rows[:, 1]) * np.array([1, -1, 0, 0])
     rows = np.vstack([rows, ridge])
-    return np.asarray(nnls(rows[:, :3], rows[:, 3])[0])
+    bias, variance, more, less = nnls(np.column_stack([rows[:, :3], -rows[:, 2]]), rows[:, 3])[0]
+    return np.array([bias, variance, more - less])
 
 
 def _believe(

@@ -8,9 +8,9 @@ from seqdec._parts import Range, parameter
 from seqdec.policies._base import State
 from seqdec.policies.learned._belief import (
     CURVATURE,
-    NOISE,
     _Believing,
     learn,
+    noise_variance,
     one_step_model,
     place,
     slope,
@@ -27,7 +27,7 @@ class Lookahead(_Believing):
     A candidate α starts the plan αⱼ = α / (1 + j · decay · α · H̄), where H̄ is the slope that the
     belief expects. Under each hypothesis, the mean e and variance v of x − x* then follow
 
-        e ← (1 − αⱼ|H(e)|) · e,   v ← (1 − αⱼ|H(e)|)² · v + αⱼ² · noise²
+        e ← (1 − αⱼ|H(e)|) · e,   v ← (1 − αⱼ|H(e)|)² · v + αⱼ²σ²
 
     for `horizon` steps, or to the end of the `budget`. The plan's cost is the expected regret at
     its end, or if `cumulative` along its way. `tune` sets `budget` and `cumulative`.
@@ -78,11 +78,12 @@ def _roll_out(
             error, variance = state.x[i] - state.memory[at + 1], state.memory[at + 2]
             if weight * (error * error + variance) * state.x.size < negligible:
                 continue
+            noise = noise_variance(prior, k, state.memory)
             for j in range(steps):
                 alpha = first / (1 + j * rate * first)
                 kept = 1 - alpha * abs(slope(prior, k, error))
                 error *= kept
-                variance = kept * kept * variance + (alpha * prior[k, NOISE]) ** 2
+                variance = kept * kept * variance + alpha * alpha * noise
                 if cumulative or j == steps - 1:
                     cost += weight * (error * error + variance)
     return cost

@@ -34,8 +34,8 @@ class ValueFunction(_Believing):
         super().__post_init__()
         label = "ValueFunction's weights"
         self._store("weights", checked_rows(label, self.weights, FEATURES, MOST_STEPS))
-        if (least := self.theta.min()) < 0:
-            raise InputError(f"{label} must all be at least 0, but one is {least:g}.")
+        if (least := self.theta[:, :2].min()) < 0:
+            raise InputError(f"{label} of bias and variance must be at least 0, got {least:g}.")
 
     @functools.cached_property
     def theta(self) -> Array:
