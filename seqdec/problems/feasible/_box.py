@@ -42,6 +42,7 @@ class Box(FeasibleSet):
 
     def _bind(self, x: Array) -> list[Step]:
         low, high = self.limits(len(x))
+        low.flags.writeable = high.flags.writeable = False  # so that the engine may fuse the kernel
         return [Call(clip, x, low, high)] if np.isfinite([low, high]).any() else []
 
     def _dimension(self) -> int | None:

@@ -1,9 +1,10 @@
 """E max(x − W, 0), the integral of W's distribution function up to x, for any scipy law."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
+from numpy.polynomial import polynomial
 
 from seqdec._checks import Array
 from seqdec.problems.sources._table import Table
@@ -17,6 +18,8 @@ Leftover: TypeAlias = Callable[[Array], Array]
 _LEGENDRE = np.polynomial.Legendre.basis(8)
 _NODES = np.concatenate([[-1], _LEGENDRE.deriv().roots(), [1]])
 _WEIGHTS = 2 / (8 * 9 * _LEGENDRE(_NODES) ** 2)
+# From values at the nodes to the powers of t in the integral, from −1 to t, of their polynomial.
+_TO_POWERS = polynomial.polyint(np.linalg.inv(polynomial.polyvander(_NODES, 8)), lbnd=-1)
 _LARGEST_TABLE = 20_000_000
 _TOLERANCE = 1e-11  # of the spread of W, for the integral between two knots
 
@@ -27,13 +30,14 @@ def tabulate_leftover(law: "Law") -> Leftover | None:
         knots = _atoms(law) if law.is_discrete else _quantiles(law)
         if knots is None or not np.isfinite(knots).all():
             return None
-        if not law.is_discrete and len(law.shape) < 2:
-            knots = _refined(law, knots)
-
-    totals = np.zeros_like(knots)
-    np.cumsum(_integral(law, knots[:-1], knots[1:]), axis=0, out=totals[1:])
-    if not law.is_discrete and _has_heavy_left_tail(law, knots):
-        return None
+        if not law.is_discrete and _has_heavy_left_tail(law, knots):
+            return None
+        fitted = not law.is_discrete and len(law.shape) < 2
+        knots = _refined(law, knots) if fitted else knots
+    ends = np.concatenate([knots[1:], knots[-1:]])
+    areas = _integral(law, knots, ends)
+    totals = np.concatenate([np.zeros_like(areas[:1]), np.cumsum(areas[:-1], axis=0)])
+    powers = _powers(law, knots, ends) if fitted else None
 
     def leftover(x: Array) -> Array:
         inside = np.clip(x, knots[0], knots[-1])
@@ -41,19 +45,38 @@ def tabulate_leftover(law: "Law") -> Leftover | None:
             index = np.searchsorted(knots.ravel(), inside, side="right") - 1
         else:
             index = (knots <= inside).sum(axis=0) - 1
-        knot, total = (np.take_along_axis(t, index[None], axis=0)[0] for t in (knots, totals))
-        return np.asarray(total + _integral(law, knot, inside) + np.maximum(x - knots[-1], 0))
+        place = index * knots[0].size + np.arange(knots[0].size).reshape(knots[0].shape)
+        knot, end = knots.take(place), ends.take(place)
+        share = (inside - knot) / np.where(end > knot, end - knot, 1)
+        if law.is_discrete:
+            part = share * areas.take(place)
+        elif powers is not None:
+            own = powers.reshape(len(powers), -1).take(place, axis=1)
+            part = polynomial.polyval(2 * share - 1, own, tensor=False) * (share > 0)
+        else:  # a law for each path has too few knots for a polynomial to stand in for it
+            part = _integral(law, knot, inside)
+        return np.asarray(totals.take(place) + part + np.maximum(x - knots[-1], 0))
 
     return leftover
 
 
 def _integral(law: "Law", low: Array, high: Array) -> Array:
+    if law.is_discrete:
+        with np.errstate(all="ignore"):
+            return (high - low) * law.cdf((low + high) / 2)
+    return _weighted(_WEIGHTS, law, low, high)
+
+
+def _powers(law: "Law", low: Array, high: Array) -> Array:
+    """The integral from `low`, as a polynomial in a t that runs from −1 there to 1 at `high`."""
+    return _weighted(_TO_POWERS, law, low, high)
+
+
+def _weighted(weights: Any, law: "Law", low: Array, high: Array) -> Array:
     half = (high - low) / 2
     with np.errstate(all="ignore"):  # scipy's formulas overflow, harmlessly, far out in a tail
-        if law.is_discrete:
-            return 2 * half * law.cdf(low + half)
         nodes = low + half + np.multiply.outer(_NODES, half)
-        return half * np.tensordot(_WEIGHTS, law.cdf(nodes), axes=1)
+        return np.asarray(half * np.tensordot(weights, law.cdf(nodes), axes=1))
 
 
 def _spread(law: "Law") -> Array:
@@ -69,14 +92,15 @@ def _quantiles(law: "Law") -> Array:
 
 
 def _refined(law: "Law", knots: Array) -> Array:
-    """More knots wherever halving an interval changes its integral: at a kink, a gap or a pole."""
+    """More knots wherever the polynomial misses the integral: at a kink, a gap or a pole."""
     low, high, found = knots[:-1], knots[1:], [knots]
     tolerance = _TOLERANCE * _spread(law)
     while 0 < len(low) <= 2 * len(knots) and len(found) < 40:
         middle = (low + high) / 2
-        halves = _integral(law, low, middle) + _integral(law, middle, high)
-        error = np.abs(halves - _integral(law, low, high))
-        rough = (error > tolerance + 1e-13 * halves).any(axis=(1, 2))
+        left, right = _integral(law, low, middle), _integral(law, middle, high)
+        powers = _powers(law, low, high)
+        error = np.maximum(np.abs(powers[0] - left), np.abs(powers.sum(axis=0) - left - right))
+        rough = (error > tolerance + 1e-12 * right).any(axis=(1, 2))
         found.append(middle[rough])
         low, high = np.vstack([low[rough], found[-1]]), np.vstack([found[-1], high[rough]])
     return np.sort(np.vstack(found), axis=0)
