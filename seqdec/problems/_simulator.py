@@ -2,7 +2,6 @@
 
 import ctypes
 import functools
-import threading
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -10,14 +9,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from seqdec._checks import Array
-from seqdec.engine import Call, Feed, Step, is_jitted, jit, random_bits
+from seqdec._checks import Array, Integers
+from seqdec.engine import Call, Feed, Step, random_bits
+from seqdec.problems import _callbacks
 from seqdec.problems._base import Problem, Sense
-from seqdec.problems._custom import bind, check_function, compiling, declared, take
+from seqdec.problems._callbacks import check_function, sound, take
+from seqdec.problems._custom import declared
 from seqdec.problems.sources import Indices
 
 _SEEDS = Indices(2**53)  # as many as a float holds exactly
-_compiling = threading.Lock()
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,31 +41,47 @@ class Simulator(Problem):
         self._define(*declared(self.sense, self.dim, self.bounds, _SEEDS))
 
     def _bind_values(self, x: Array, w: Array | Feed, out: Array) -> Step:
-        rng = np.random.Generator(np.random.SFC64(0))
-        # Writing the state in place is quicker than making a generator.
-        state = np.ctypeslib.as_array(_state_of(rng))
-        if is_jitted(self.simulate):
-            with _compiling:
-                loop = _compiled_loop(self.simulate)
-                with compiling("simulate"):  # on no paths, so that nothing is simulated yet
-                    loop(np.empty((1, 0)), np.empty((1, 0)), np.empty(0), rng, state)
-            return Call(lambda *arrays: loop(*arrays, rng, state), x, w, out, compiled=False)
+        seeds: Any = _RunSeeds()
+        rng = np.random.Generator(np.random.SFC64(seeds))
+        state = _state_of(rng)  # writing it in place is quicker than making a generator
+        if _callbacks.runs_compiled(self.simulate):
+            from seqdec.problems._compiled_generator import addresses
+
+            kernel = _kernel_for(self.simulate)
+            return _callbacks.compiled("simulate", kernel, x, w, out, state, addresses(rng))
+        reseed = Call(_reseed, state)
 
         def run(point: Array, seed: float) -> Any:
-            _reseed(state, seed)
+            state[3], seeds.seed, seeds.spawned = seed, seed, 0
+            reseed()
             return self.simulate(point, rng)
 
-        return bind("simulate", run, False, x, w, out)
+        return _callbacks.in_python(self, "simulate", run, x, w, out)
 
 
-def _state_of(rng: np.random.Generator) -> Any:
+class _RunSeeds(np.random.bit_generator.ISpawnableSeedSequence):
+    """Makes `rng.spawn` depend on this run's seed alone, not on the runs that came before."""
+
+    seed, spawned = 0.0, 0
+
+    def generate_state(self, n_words: int, dtype: Any = np.uint32) -> Any:
+        return np.random.SeedSequence(int(self.seed)).generate_state(n_words, dtype)
+
+    def spawn(self, n_children: int) -> Any:
+        parent = np.random.SeedSequence(int(self.seed), n_children_spawned=self.spawned)
+        self.spawned += n_children
+        return parent.spawn(n_children)
+
+
+def _state_of(rng: np.random.Generator) -> NDArray[np.uint64]:
     """SFC64's four words, and a fifth that says whether half of a draw is being kept."""
-    return (ctypes.c_uint64 * 5).from_address(rng.bit_generator.ctypes.state_address)
+    words: Any = (ctypes.c_uint64 * 5).from_address(rng.bit_generator.ctypes.state_address)
+    words.owner = rng  # so that the generator lives as long as the array
+    return np.frombuffer(words, dtype=np.uint64)
 
 
-def _reseed(state: NDArray[np.uint64], seed: float) -> None:
-    """Fill SFC64's three mixed words from a seed, and restart its counter."""
-    state[3] = seed
+def _reseed(state: NDArray[np.uint64]) -> None:
+    """Fill SFC64's three mixed words from the seed in its counter, and restart that."""
     for word in range(3):
         state[word] = random_bits(state, 3)
     state[3] = 1
@@ -73,15 +89,16 @@ def _reseed(state: NDArray[np.uint64], seed: float) -> None:
 
 
 @functools.cache
-def _compiled_loop(simulate: Any) -> Any:
-    import numba
+def _kernel_for(given: Any) -> Callable[..., None]:
+    from seqdec.problems._compiled_generator import generator_at
 
-    reseed, take_point = jit(_reseed), jit(take)
+    simulate = _callbacks.bounds_checked(given)
 
-    def on_every_path(x: Array, w: Array, out: Array, rng: Any, state: Any) -> None:
-        point = np.empty(x.shape[0])
+    def runs(x: Array, w: Array, out: Array, state: NDArray[np.uint64], table: Integers) -> None:
+        point, rng = np.empty(x.shape[0]), generator_at(table)
         for path in range(x.shape[1]):
-            reseed(state, w[0, path])
-            out[path] = simulate(point, rng) if take_point(x, path, point) else np.nan
+            state[3] = w[0, path]
+            _reseed(state)
+            out[path] = sound(simulate(point, rng)) if take(x, path, point) else np.nan
 
-    return numba.njit(on_every_path, nogil=True)
+    return runs

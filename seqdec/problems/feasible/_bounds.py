@@ -1,6 +1,7 @@
 """The ways in which a user may write a feasible set."""
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,8 @@ def as_feasible_set(bounds: Any) -> FeasibleSet:
         return Box(np.squeeze(bounds.lb), np.squeeze(bounds.ub))
     try:
         pairs = [(low, high) for low, high in bounds]
+        if not pairs or isinstance(bounds, Mapping):
+            raise TypeError
     except (TypeError, ValueError):
         raise InputError(
             "bounds must be a (low, high) pair for each variable, such as [(0, 1), (0, None)], "
