@@ -23,6 +23,10 @@ MOST_WORKERS = 1024
 
 _ATTEMPTS = 4  # fresh pools in a row that may finish nothing, before the simulator is blamed
 _USUAL_SIZE = 16  # of an executor that does not tell its own
+_DYING = (
+    "The workers keep dying. The simulator may crash or run out of memory on these paths: "
+    "run it without workers to see."
+)
 
 current: ContextVar["Workers | None"] = ContextVar("workers", default=None)
 
@@ -96,12 +100,11 @@ class Workers:
             except BrokenExecutor as error:
                 fruitless += 1
                 if fruitless == _ATTEMPTS or not self._replace_lost():
-                    raise ChildProcessError(
-                        "The workers keep dying. The simulator may crash or run out of memory on "
-                        "these paths: run it without workers to see."
-                    ) from error
-            except BaseException:
+                    raise ChildProcessError(_DYING) from error
+            except BaseException as error:
                 self._abandon(futures)
+                if type(error).__name__ == "KilledWorker":  # Dask has made its own attempts
+                    raise ChildProcessError(_DYING) from error
                 raise
         return [results[share] for share in shares]
 
