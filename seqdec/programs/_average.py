@@ -70,6 +70,7 @@ class Average:
     def probe(self, z: Array, off_kinks: bool = False) -> Probe:
         """The scaled value and gradient at the feasible point nearest to z."""
         x, smooth = self._nearest(self.origin + self.lengths * z), self.has_gradient
+        asked = x
         if off_kinks and not smooth:  # differences across a kink need not make a subgradient
             self._at(x)
             margin = _JITTER * self.lengths * self._rng.uniform(0.5, 1, x.size)
@@ -77,30 +78,26 @@ class Average:
             x = np.clip(x, np.minimum(self.region.low + margin, self.region.high), None)
             x = np.clip(x, None, np.maximum(self.region.high - margin, self.region.low))
         value, weights = self._at(x, feasible=smooth or not off_kinks)
-        if math.isinf(value):
-            slope = np.zeros(x.size)
-        elif smooth:
-            slope = weights[weights > 0] @ self._losses.gradients(x, self._w)[weights > 0]
-        else:
-            slope = self._differences(x, value)
-        scaled = np.array([(value - self._level) / self._height])
-        return Probe(
-            (x - self.origin) / self.lengths, scaled, slope[None] * self.lengths / self._height
-        )
-
-    def _differences(self, x: Array, value: float) -> Array:
-        """Central differences, which never leave the bounds."""
         slope = np.zeros(x.size)
-        for i, step in enumerate(_STEP * np.maximum(self.lengths, np.abs(x))):
-            ends, moved = np.clip([x[i] - step, x[i] + step], *self._limits(i)), x.copy()
-            values = []
-            for moved[i] in ends:
-                values.append(value if moved[i] == x[i] else self._at(moved, feasible=False)[0])
-            slope[i] = (values[1] - values[0]) / (ends[1] - ends[0]) if ends[1] > ends[0] else 0.0
-        return slope
+        if math.isfinite(value):
+            # The weights are held fixed, so a change in which draws are worst makes no kink.
+            w, weights = self._w[weights > 0], weights[weights > 0]
+            slope = weights @ (self._losses.gradients(x, w) if smooth else self._differences(x, w))
+        tangent = np.array([value + slope @ (asked - x) - self._level]) / self._height
+        slopes = slope[None] * self.lengths / self._height
+        return Probe((asked - self.origin) / self.lengths, tangent, slopes)
 
-    def _limits(self, i: int) -> tuple[float, float]:
-        return self.region.low[i], self.region.high[i]
+    def _differences(self, x: Array, w: Array) -> Array:
+        """Central differences, (draws, dim), which never leave the bounds."""
+        slopes = np.zeros((len(w), x.size))
+        for i, step in enumerate(_STEP * np.maximum(self.lengths, np.abs(x))):
+            below, above = x.copy(), x.copy()
+            below[i] = max(x[i] - step, self.region.low[i])
+            above[i] = min(x[i] + step, self.region.high[i])
+            if above[i] > below[i]:
+                rise = self._losses.values(above, w) - self._losses.values(below, w)
+                slopes[:, i] = rise / (above[i] - below[i])
+        return slopes
 
     def _nearest(self, x: Array) -> Array:
         if self.region.row_low.size or self.feasible._linear(x.size) is None:

@@ -11,6 +11,7 @@ from scipy.special import stdtrit
 from seqdec._checks import Array, InputError, choice, integer, number, show
 from seqdec.model import Paths, Setup
 from seqdec.problems import Problem
+from seqdec.programs._errors import StalledError
 from seqdec.programs._region import checked_point, checked_problem
 from seqdec.programs._sample_problem import UNPROVEN, SampleProblem
 from seqdec.programs._sampling import (
@@ -165,6 +166,8 @@ def _excess(solver: SampleProblem, x: Array, own: Array, samples: Array) -> Arra
     """The candidate's loss less that of each sample's optimum, (batches, draws)."""
     optima = solver.solve(samples, x).repeat(samples.shape[1], axis=0)
     excess = own - solver.losses(optima, samples.reshape(len(optima), -1)).reshape(own.shape)
+    if not np.isfinite(excess).all():
+        raise StalledError("F is not finite at a sample's own optimum. Bound x, or rescale F.")
     # Where the candidate wins by a rounding error, it is itself the optimum.
     return np.where(excess.sum(axis=1, keepdims=True) < 0, 0.0, excess)
 

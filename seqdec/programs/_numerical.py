@@ -26,8 +26,8 @@ def minimise(losses: Losses, risk: Risk, w: Array, start: Array) -> tuple[Array,
     with np.errstate(all="ignore"), warnings.catch_warnings():
         warnings.filterwarnings("ignore", module=r"scipy\.optimize")  # as on stepping out of bounds
         if start.size == 1:
-            _along_the_line(average)
-            return average.best, True
+            one_dip = _along_the_line(average)
+            return average.best, one_dip
         for _ in range(3):  # a long move shows that the units were wrong
             before = average.rescale()
             _quasi_newton(average)
@@ -42,8 +42,8 @@ def minimise(losses: Losses, risk: Risk, w: Array, start: Array) -> tuple[Array,
     return average.best, proven
 
 
-def _along_the_line(average: Average) -> None:
-    """Bracket the best of a coarse grid, which finds most dips of a curve that is not convex."""
+def _along_the_line(average: Average) -> bool:
+    """Bracket the best of a coarse grid, and say whether the grid showed only that one dip."""
     low, high = average.feasible.project([[-1e3 * FARTHEST], [1e3 * FARTHEST]])[:, 0]
     if average.region.row_low.size:  # a projection from so far is not accurate
         low, high = average.region.low[0], average.region.high[0]
@@ -51,6 +51,7 @@ def _along_the_line(average: Average) -> None:
         grid = np.linspace(low, high, 25)
     else:
         grid = average.best + average.length * np.array([-4, -2, -1, -0.5, 0, 0.5, 1, 2, 4])
+    one_dip = _has_one_dip(np.array([average.value(np.array([each])) for each in grid]))
     for _ in range(2):  # the second, in a narrow bracket, gets past Brent's relative tolerance
         points = np.unique(np.clip(np.append(grid, average.best), low, high)).tolist()
         for each in points:
@@ -74,6 +75,14 @@ def _along_the_line(average: Average) -> None:
             options={"xatol": 1e-6 * (right - left)},
         )
         grid = average.best + 3e-6 * (right - left) * np.array([-1, 1])
+    return one_dip
+
+
+def _has_one_dip(values: Array) -> bool:
+    values = values[np.isfinite(values)]
+    changes = np.diff(values)
+    ways = np.sign(changes[np.abs(changes) > 1e-9 * np.abs(values).max(initial=0)])
+    return bool((np.diff(ways) >= 0).all())
 
 
 def _quasi_newton(average: Average) -> None:

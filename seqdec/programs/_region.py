@@ -48,7 +48,8 @@ def checked_problem(problem: Any) -> Problem:
     if not isinstance(problem, Problem):
         raise InputError(
             "problem must be one of seqdec.problems or a programs.TwoStage, got "
-            f"{show(problem)}. Wrap a function of your own in Custom or Simulator."
+            f"{show(problem)}. Wrap a function of your own in Custom or Simulator; for more "
+            "than two stages, use programs.solve."
         )
     return problem
 

@@ -55,7 +55,7 @@ class SampleProblem:
         core = optimiser.core
         if self._risk == MEAN:
             optimum = optimiser.solve(tree)
-        elif core.lp.integer[core.columns_of(1)].any():
+        elif core.has_integer_recourse:
             raise InputError(
                 "With integer columns in the second stage, only objective='mean' can be solved."
             )

@@ -88,6 +88,10 @@ class Core:
         """What turns a cost into the program's own objective."""
         return -1.0 if self.sense == "max" else 1.0
 
+    @property
+    def has_integer_recourse(self) -> bool:
+        return bool(self.lp.integer[self.column_starts[1] :].any())
+
     def rows_of(self, stage: int) -> slice:
         return slice(int(self.row_starts[stage]), int(self.row_starts[stage + 1]))
 

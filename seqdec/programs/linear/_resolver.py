@@ -13,6 +13,8 @@ from seqdec.programs.linear._core import Terms, add_up
 CHUNK = 4096
 """Scenarios that are worked on together."""
 
+_FOR_FEW_PIVOTS = {"presolve": "off", "simplex_dual_edge_weight_strategy": 1}  # Devex pricing
+
 
 class Resolver:
     """`terms` are the program's random costs, coefficients and right-hand sides."""
@@ -21,7 +23,7 @@ class Resolver:
         self.lp = lp
         self._costs, self._sides, self._random = terms.costs, terms.sides, terms.coefficients
         self._integer = bool(lp.integer.any())
-        self._highs = load(lp, presolve="choose" if self._integer else "off")
+        self._highs = load(lp) if self._integer else load(lp, **_FOR_FEW_PIVOTS)
         self._rows = np.arange(len(lp.row_low), dtype=np.int32)
         self._cells = list(
             zip(self._random.row.tolist(), self._random.column.tolist(), strict=True)

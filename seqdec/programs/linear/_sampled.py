@@ -18,14 +18,16 @@ from seqdec.programs.linear._comparisons import (
     Foresight,
     expectation,
 )
+from seqdec.programs.linear._core import Core
 from seqdec.programs.linear._extensive import Extensive, Optimum, mean_decision, unbounded
 from seqdec.programs.linear._noise import Noise
-from seqdec.programs.linear._optimise import Optimiser
+from seqdec.programs.linear._optimise import Optimiser, size
 from seqdec.programs.linear._solution import Solution
 from seqdec.programs.linear._tree import History, Tree, advance, sampled
 from seqdec.simulation import Estimate
 
 _BATCHES = 20  # of test scenarios; the batches are independent, but not the scenarios within one
+_COMPARED = 10  # of the batches, on which x is also set against the mean scenario and foresight
 
 
 class _Batch(NamedTuple):
@@ -44,19 +46,13 @@ class Sampler:
     ) -> None:
         self._optimiser, self._core, self._noise = optimiser, optimiser.core, noise
         self._branches, self._seed = branches, seed
-        if tests is None:
-            # A multistage test solves a tree at each stage, and an integer one a search.
-            quick = (
-                self._core.stages == 2 and not self._core.lp.integer[self._core.columns_of(1)].any()
-            )
-            tests = max(4000, 10 * branches[0]) if quick else 400
-        self._batch = math.ceil(tests / _BATCHES)
+        self._batch = math.ceil((tests or _usual_tests(self._core, branches)) / _BATCHES)
 
     def solve(self, replications: int, compare: bool) -> Solution:
         core, warnings = self._core, []
         optima = [self._replicate(index) for index in range(replications)]
         x = self._choose([optimum.x for optimum in optima])
-        costs = self._test(x)
+        costs = self._test(x, _BATCHES)
         hopeful = Estimate._of(core.unit * np.array([optimum.bound for optimum in optima]))
         achieved = Estimate._of(core.unit * costs)
         value, vss, evpi = achieved.mean, None, None
@@ -68,14 +64,13 @@ class Sampler:
                 "that covers a shortfall at a price."
             )
         elif compare:
-            foresight = Foresight(core)
-            evpi = Estimate._of(
-                costs - self._over_batches(lambda batch: foresight.mean(batch.tree))
-            )
+            foresight, costs = Foresight(core), costs[:_COMPARED]
+            seen = self._over_batches(lambda batch: foresight.mean(batch.tree), _COMPARED)
+            evpi = Estimate._of(costs - seen)
             if (plain := mean_decision(core, self._noise.mean())) is None:
                 warnings.append(NO_MEAN_DECISION)
             else:
-                vss = Estimate._of(self._test(plain) - costs)
+                vss = Estimate._of(self._test(plain, _COMPARED) - costs)
         lower, upper = (hopeful, achieved) if core.sense == "min" else (achieved, hopeful)
         columns, method = core.columns[core.columns_of(0)], optima[0].method
         return Solution(value, x, columns, False, method, lower, upper, vss, evpi, tuple(warnings))
@@ -98,12 +93,12 @@ class Sampler:
         batch = self._draw(Use.SCREENING, 0)
         return min(distinct, key=lambda x: self._cost(x, batch))
 
-    def _test(self, x: Array) -> Array:
-        return self._over_batches(lambda batch: self._cost(x, batch))
+    def _test(self, x: Array, count: int) -> Array:
+        return self._over_batches(lambda batch: self._cost(x, batch), count)
 
-    def _over_batches(self, cost: Callable[[_Batch], float]) -> Array:
-        costs = np.full(_BATCHES, math.inf)
-        for index in range(_BATCHES):
+    def _over_batches(self, cost: Callable[[_Batch], float], count: int) -> Array:
+        costs = np.full(count, math.inf)
+        for index in range(count):
             costs[index] = cost(self._draw(Use.TESTING, index))
             if costs[index] == math.inf:
                 break
@@ -139,3 +134,10 @@ class Sampler:
             assert plan is not None
             past = np.append(past, plan[stage][0])
         return float(core.costs(steps[-1].w[[path]])[0] @ past) + core.offset
+
+
+def _usual_tests(core: Core, branches: list[int]) -> int:
+    """Fewer where each is dear: a multistage test solves trees, and an integer one searches."""
+    if core.stages > 2 or core.has_integer_recourse:
+        return 400
+    return max(2000, 10 * branches[0], min(20_000, 400_000 // size(core, [1, 1])))

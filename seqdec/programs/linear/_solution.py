@@ -39,7 +39,8 @@ class Solution(Tabular):
             "value of the stochastic solution": self.vss,
             "value of perfect information": self.evpi,
         }
-        rows = [("optimum" if self.exact else "value of x", f"{self.value:,.10g}")]
+        digits = 10 if self.exact else 8
+        rows = [("optimum" if self.exact else "value of x", f"{self.value:,.{digits}g}")]
         rows += [(name, _shown(each)) for name, each in figures.items() if each]
         used = [(name, value) for name, value in zip(self.columns, self.x, strict=True) if value]
         rows += [(f"x: {name}", f"{value:,.8g}") for name, value in used]
@@ -59,4 +60,5 @@ def known(value: float) -> Estimate:
 def _shown(estimate: Estimate) -> str:
     if math.isinf(estimate.mean):
         return "infinite"
-    return str(estimate) if estimate.stderr else f"{estimate.mean:,.8g}"
+    is_noisy = estimate.stderr > 1e-12 * abs(estimate.mean)
+    return str(estimate) if is_noisy else f"{estimate.mean:,.8g}"
