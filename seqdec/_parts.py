@@ -1,6 +1,7 @@
 """What problems, gradients, directions, policies and answers share: names and parameters."""
 
 import dataclasses
+import functools
 import inspect
 import re
 from collections.abc import Mapping
@@ -98,8 +99,8 @@ class Part:
         """Call the constructor, with a helpful error for a misspelt or missing argument."""
         for key in arguments:
             choice(f"parameter of {cls.name}", key, cls.arguments())
-        for key, declared in inspect.signature(cls).parameters.items():
-            if declared.default is declared.empty and key not in arguments:
+        for key in _required(cls):
+            if key not in arguments:
                 raise InputError(f"The {cls.role} {cls.name} needs {key!r}. Add it.")
         return cls(**arguments)
 
@@ -158,3 +159,9 @@ class Family(Generic[PartT]):
 def is_built_in(definition: Any) -> bool:
     """Whether a class or function is seqdec's own, not a user's."""
     return str(getattr(definition, "__module__", "")).partition(".")[0] == "seqdec"
+
+
+@functools.lru_cache(maxsize=256)  # a signature takes a twentieth of a fast trial to read
+def _required(kind: type) -> tuple[str, ...]:
+    declared = inspect.signature(kind).parameters.values()
+    return tuple(each.name for each in declared if each.default is each.empty)
