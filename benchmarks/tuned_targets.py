@@ -17,6 +17,7 @@ PATHS, SEED = 20_000, 1
 
 CASES = (
     ("cntnews-1.toml", 0.00031, {}),
+    ("quadratic-spsa.toml", None, {}),  # for contrast: the step is tuned, but not SPSA's width
     (
         "quadratic-spsa.toml",
         0.01,
@@ -31,13 +32,12 @@ def main() -> int:
         env = seqdec.load_env(ENVS / name)
         winner = seqdec.tune(env, trials=100, seed=0, **options).policy
         score = seqdec.evaluate(env, winner, paths=PATHS, seed=SEED)
-        met = score.regret.high <= target
-        missed += not met
         print(f"{name}: {winner}")
-        print(
-            f"  regret {score.regret} after {score.evaluations:,} evaluations, on {PATHS:,} paths; "
-            f"target {target:g}: {'met' if met else 'MISSED'}"
-        )
+        print(f"  regret {score.regret}, {score.evaluations:,} evaluations, {PATHS:,} paths")
+        if target is not None:
+            met = score.regret.high <= target
+            missed += not met
+            print(f"  target {target:g}: {'met' if met else 'MISSED'}")
     return 1 if missed else 0
 
 
