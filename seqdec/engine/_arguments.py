@@ -1,5 +1,6 @@
 """What a kernel can be given, and how that is laid out in memory for compiled code."""
 
+import ctypes
 import math
 import struct
 from collections.abc import Callable
@@ -16,11 +17,18 @@ Layout: TypeAlias = tuple[Any, ...]
 _CACHE_LINE = 64
 
 
+def address_of(array: Any) -> int:
+    try:  # a third of the time that NumPy's own way takes
+        return ctypes.addressof(ctypes.c_char.from_buffer(array))
+    except (TypeError, ValueError):  # it is read-only or empty
+        return int(array.ctypes.data)
+
+
 def aligned(*shape: int) -> Array:
     """Zeros that start on a cache line, so that no vector load straddles two."""
     size = math.prod(shape)
     spare = np.zeros(size + _CACHE_LINE // 8)
-    skip = -spare.ctypes.data % _CACHE_LINE // 8
+    skip = -address_of(spare) % _CACHE_LINE // 8
     return spare[skip : skip + size].reshape(shape)
 
 
@@ -47,7 +55,7 @@ class Feed:
         if rows.shape[1:] != self.shape or rows.dtype != np.float64 or not rows.flags.c_contiguous:
             raise TypeError(f"A feed of {self.shape} floats cannot play {rows.shape} {rows.dtype}.")
         self._rows = rows
-        self._start = rows.ctypes.data
+        self._start = address_of(rows)
         self.cursor[0] = self._start - self._row_bytes
 
     def current(self) -> Array:
@@ -81,7 +89,7 @@ class Packed:
         self._arrays: list[NDArray[Any]] = []  # alive for as long as their addresses are in use
         self.layout = tuple(self._add(argument) for argument in arguments)
         self._table = np.array(self._words, dtype=np.int64)
-        self.address: int = self._table.ctypes.data
+        self.address: int = address_of(self._table)
 
     def has_arrays_of(self, other: "Packed") -> bool:
         pairs = zip(self._arrays, other._arrays, strict=True)
@@ -116,7 +124,7 @@ class Packed:
         if not array.flags.c_contiguous:
             raise TypeError("A compiled kernel takes C-contiguous arrays only.")
         self._arrays.append(array)
-        self._words += (array.ctypes.data, *shape)
+        self._words += (address_of(array), *shape)
 
 
 _DTYPES: dict[Any, str] = {np.dtype(name): name for name in ("float64", "int64", "uint64")}

@@ -59,19 +59,19 @@ def compile_kernel(function: Callable[..., Any], layout: Layout) -> Any:
     return _as_c_function(entry, cache, counted)
 
 
-def compile_fused(plan: tuple[Any, ...], shapes: tuple[tuple[int, ...], ...]) -> Any:
-    """`plan` has each kernel with its layout and its slots, and `shapes` each slot's rows."""
+def compile_fused(plan: tuple[Any, ...], arrays: tuple[Any, ...]) -> Any:
+    """`plan` has each kernel with its layout and its slots, as `path_by_path` describes them."""
     seen: set[Any] = set()
     reached = [each for function, _, _ in plan for each in _reached(function, seen)]
     digest = _digest(
-        reached, (_LANES_SOURCE, shapes, [(f.__qualname__, *rest) for f, *rest in plan])
+        reached, (_LANES_SOURCE, arrays, [(f.__qualname__, *rest) for f, *rest in plan])
     )
     cache, counted = _options(reached)
     calls = [
         (jitted(function, f"{digest}_{index}", counted), *details)
         for index, (function, *details) in enumerate(plan)
     ]
-    entry = _copy(_fused_entry, f"fused_{digest}", {"kernel": _lanes.path_by_path(calls, shapes)})
+    entry = _copy(_fused_entry, f"fused_{digest}", {"kernel": _lanes.path_by_path(calls, arrays)})
     return _as_c_function(entry, cache, counted)
 
 

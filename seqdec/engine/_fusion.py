@@ -6,11 +6,12 @@ each combination has to be compiled, so it is kept for long simulations that are
 """
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, TypeGuard
 
 import numpy as np
 
+from seqdec._checks import Array
 from seqdec.engine._arguments import Attributes, Counter, Feed, Packed
 from seqdec.engine._block import Block
 from seqdec.engine._calls import Call, Native, Step
@@ -19,8 +20,20 @@ _MOST_ROWS = 4  # of one array; more would not fit the registers
 _FEWEST_CALLS = 3
 
 
-def fused(steps: Iterable[Step], block: Block) -> list[Step]:
-    """The same work, with each run of calls that can be fused as one step."""
+def fused(steps: Sequence[Step], block: Block, scratch: Sequence[Array] = ()) -> list[Step]:
+    """The same work, with each run of calls that can be fused as one step.
+
+    `scratch` arrays carry nothing from one pass over the steps to the next, and no one reads them
+    afterwards. One that a single fused step uses is never stored, and starts each pass as zero.
+    """
+
+    def joined(run: list[Call]) -> list[Step]:
+        if len(run) < _FEWEST_CALLS:
+            return [*run]
+        others = [step for step in steps if step not in run]
+        private = [each for each in scratch if not any(_may_use(step, each) for step in others)]
+        return [_Fused(run, block, private)]
+
     done: list[Step] = []
     run: list[Call] = []
     for step in steps:
@@ -28,10 +41,10 @@ def fused(steps: Iterable[Step], block: Block) -> list[Step]:
             run.append(step)
             continue
         if not (isinstance(step, Call) and step.native and _are_independent(step, run)):
-            done += _joined(run, block)
+            done += joined(run)
             run = []
         done.append(step)
-    return done + _joined(run, block)
+    return done + joined(run)
 
 
 def is_confined(step: Step, block: Block) -> TypeGuard[Call]:
@@ -46,27 +59,30 @@ def is_confined(step: Step, block: Block) -> TypeGuard[Call]:
 
 
 class _Fused(Native):
-    def __init__(self, calls: list[Call], block: Block) -> None:
+    def __init__(self, calls: list[Call], block: Block, private: Sequence[Array]) -> None:
         # A slot is one of the arrays with a column for each path, however many calls are given it.
         slots: dict[int, int] = {}
-        shapes: list[tuple[int, ...]] = []
+        columns: list[tuple[tuple[int, ...], str]] = []
 
         def slot(argument: Any) -> int | None:
             if not _is_per_path(argument, block):
                 return None
             if id(argument) not in slots:
-                slots[id(argument)] = len(shapes)
-                shapes.append(argument.shape[:-1])
+                slots[id(argument)] = len(columns)
+                kind = "private" if any(argument is each for each in private) else "state"
+                columns.append((argument.shape[:-1], "feed" if type(argument) is Feed else kind))
             return slots[id(argument)]
 
         plan = tuple((c.kernel, c.packed.layout, tuple(map(slot, c.arguments))) for c in calls)
         self._calls = calls  # alive for as long as their tables are read
         tables = Packed((block.paths, *(call.packed.address for call in calls)))
-        self._compile(tables, "compile_fused", plan, tuple(shapes))
+        self._compile(tables, "compile_fused", plan, tuple(columns))
 
 
-def _joined(run: list[Call], block: Block) -> list[Step]:
-    return [_Fused(run, block)] if len(run) >= _FEWEST_CALLS else [*run]
+def _may_use(step: Step, array: Array) -> bool:
+    if not (isinstance(step, Call) and step.native):
+        return True
+    return any(np.may_share_memory(array, each) for each in _arrays(step))
 
 
 def _is_fusible(call: Call, block: Block) -> bool:

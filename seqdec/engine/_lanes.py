@@ -16,11 +16,12 @@ from numba.extending import intrinsic
 from seqdec.engine._intrinsics import WORD, Reader, array_at, type_of
 
 
-def path_by_path(calls: Sequence[Any], shapes: Sequence[tuple[int, ...]]) -> Any:
+def path_by_path(calls: Sequence[Any], arrays: Sequence[tuple[tuple[int, ...], str]]) -> Any:
     """A compiled function of the address of the number of paths, then of each call's table.
 
-    A call is a jitted kernel, its layout, and for each argument the index in `shapes` of the
-    array that it is, or `None` if it is the same on every path.
+    A call is a jitted kernel, its layout, and for each argument the index in `arrays` of the
+    array that it is, or `None` if it is the same on every path. Each of those has the shape of its
+    column, and is "state", a "feed" that is only read, or "private" to this step.
     """
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -33,7 +34,7 @@ def path_by_path(calls: Sequence[Any], shapes: Sequence[tuple[int, ...]]) -> Any
                     starts[slot] = context.make_array(type_of(each))(context, builder, value).data
         rows = [
             builder.gep(starts[slot], [builder.mul(paths, WORD(row))])
-            for slot, shape in enumerate(shapes)
+            for slot, (shape, _) in enumerate(arrays)
             for row in range(math.prod(shape))
         ]
         given = [paths, *tables, *rows]
@@ -42,7 +43,7 @@ def path_by_path(calls: Sequence[Any], shapes: Sequence[tuple[int, ...]]) -> Any
         function.linkage = "internal"
         for row in function.args[1 + len(tables) :]:
             row.add_attribute("noalias")  # which only a function's arguments can promise
-        _loop(context, function, calls, shapes)
+        _loop(context, function, calls, arrays)
         return builder.call(function, given)
 
     def run(typing_context: Any, address: Any) -> Any:
@@ -51,30 +52,32 @@ def path_by_path(calls: Sequence[Any], shapes: Sequence[tuple[int, ...]]) -> Any
     return intrinsic(run)
 
 
-def _loop(context: Any, function: Any, calls: Sequence[Any], shapes: Sequence[Any]) -> None:
+def _loop(context: Any, function: Any, calls: Sequence[Any], arrays: Sequence[Any]) -> None:
     builder = ir.IRBuilder(function.append_basic_block())
     paths, rows = function.args[0], iter(function.args[1 + len(calls) :])
     columns: dict[int, Any] = {}
-    cells: list[tuple[Any, Any, bool]] = []  # a row, its entry in a column, and whether it changes
+    cells: list[tuple[Any, Any, str]] = []  # a row, its entry in a column, and its role
     bound = []
     for (kernel, layout, slots), table in zip(calls, function.args[1:], strict=False):
         values = []
         for each, slot, value in _read(context, builder, table, layout, slots):
             if slot is not None and slot not in columns:
-                count, kind = math.prod(shapes[slot]), type_of(each)
+                (shape, role), kind = arrays[slot], type_of(each)
+                count = math.prod(shape)
                 column = builder.alloca(context.get_data_type(kind.dtype), max(count, 1))
-                shape = [WORD(size) for size in (*shapes[slot], 1)]
-                columns[slot] = array_at(context, builder, kind, column, shape)
+                sizes = [WORD(size) for size in (*shape, 1)]
+                columns[slot] = array_at(context, builder, kind, column, sizes)
                 for row in range(count):
-                    cells.append((next(rows), builder.gep(column, [WORD(row)]), each != ("feed",)))
+                    cells.append((next(rows), builder.gep(column, [WORD(row)]), role))
             values.append(value if slot is None else columns[slot])
         kinds = tuple(map(type_of, layout))
         kernel.compile(kinds)
         bound.append((kernel.overloads[kinds], values))
 
     with cgutils.for_range(builder, paths) as loop:
-        for row, cell, _ in cells:
-            builder.store(builder.load(builder.gep(row, [loop.index])), cell)
+        for row, cell, role in cells:
+            entry = builder.load(builder.gep(row, [loop.index]))
+            builder.store(entry.type(0) if role == "private" else entry, cell)
         for compiled, values in bound:
             context.add_linking_libs([compiled.library])
             status, _ = context.call_internal_no_propagate(
@@ -82,8 +85,8 @@ def _loop(context: Any, function: Any, calls: Sequence[Any], shapes: Sequence[An
             )
             with cgutils.if_unlikely(builder, status.is_error):
                 builder.ret(WORD(0))
-        for row, cell, changes in cells:
-            if changes:
+        for row, cell, role in cells:
+            if role == "state":
                 builder.store(builder.load(cell), builder.gep(row, [loop.index]))
     builder.ret(WORD(1))
 

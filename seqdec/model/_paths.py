@@ -1,6 +1,7 @@
 """The randomness of a search: S⁰, training draws W, testing draws Ŵ, and its own."""
 
 import enum
+import itertools
 import threading
 from collections.abc import Callable, Hashable
 from typing import Any, NamedTuple
@@ -48,8 +49,7 @@ class Paths:
     """Sample paths 0, 1, 2, … of one seed.
 
     Every chunk of draws has a generator of its own, seeded by its place. So a path is the same
-    whichever other paths are run, in whatever order, on whichever thread or machine. A range of
-    paths that is asked for must lie within one block.
+    whichever other paths are run, in whatever order, on whichever thread or machine.
     """
 
     def __init__(
@@ -62,23 +62,19 @@ class Paths:
     def forget(self) -> None:
         """Free the draws that have been kept."""
         self._kept: dict[Hashable, Array] = {}
-        self._origins: dict[int, Origin] = {}
+        self._origins: dict[range, Origin] = {}
         self._room = self._allowance
         self._lock = threading.Lock()
 
     def origin(self, paths: range) -> Origin:
-        block = paths.start // BLOCK
-        origin = self._origins.get(block)
+        whole = _blocks_around(paths)
+        origin = self._origins.get(whole)
         if origin is None:
-            whole = range(block * BLOCK, (block + 1) * BLOCK)
-            origin = Origin(
-                self._start.draw(self._rng(_Stream.START, block), BLOCK),
-                self._source._parameters(self._rng(_Stream.PARAMETERS, block), whole),
-                self._rng(_Stream.OWN, block).integers(2**64, size=BLOCK, dtype=np.uint64),
-            )
+            pieces = [self._draw_origin(first // BLOCK) for first in whole[::BLOCK]]
+            origin = Origin(*map(np.concatenate, zip(*pieces, strict=True)))
             if self._reserve(sum(each.nbytes for each in origin)):
-                self._origins[block] = origin
-        lanes = _lanes(paths)
+                self._origins[whole] = origin
+        lanes = _within(paths, whole)
         return Origin(origin.x[lanes], origin.parameters[lanes], origin.keys[lanes])
 
     def training(self, paths: range, draws: range, schedule: Schedule) -> Array:
@@ -104,8 +100,7 @@ class Paths:
         steps_of: Callable[[range], Any],
     ) -> Array:
         # Paths that are run one by one share the draws of their block.
-        block = paths.start // BLOCK
-        together = range(block * BLOCK, (block + 1) * BLOCK) if len(paths) == 1 else paths
+        together = _blocks_around(paths) if len(paths) == 1 else paths
         key = (stream, together, timing)
         kept = self._kept.get(key)
         if kept is None or len(kept) < draws.stop:
@@ -113,23 +108,31 @@ class Paths:
             if not self._reserve(8 * growth * self._source.width * len(together)):
                 return self._draw(stream, paths, draws, steps_of)
             kept = self._kept[key] = self._draw(stream, together, range(total), steps_of)
-        lanes = slice(paths.start - together.start, paths.stop - together.start)
-        return np.ascontiguousarray(kept[draws.start : draws.stop, :, lanes])
+        return np.ascontiguousarray(kept[draws.start : draws.stop, :, _within(paths, together)])
+
+    def _draw_origin(self, block: int) -> Origin:
+        whole = range(block * BLOCK, (block + 1) * BLOCK)
+        return Origin(
+            self._start.draw(self._rng(_Stream.START, block), BLOCK),
+            self._source._parameters(self._rng(_Stream.PARAMETERS, block), whole),
+            self._rng(_Stream.OWN, block).integers(2**64, size=BLOCK, dtype=np.uint64),
+        )
 
     def _draw(
         self, stream: _Stream, paths: range, draws: range, steps_of: Callable[[range], Any]
     ) -> Array:
-        source, block = self._source, paths.start // BLOCK
+        source, around = self._source, _blocks_around(paths)
         draw = source._draw if stream is _Stream.TRAINING else source._draw_testing
-        parameters = self.origin(range(block * BLOCK, (block + 1) * BLOCK)).parameters
+        parameters = self.origin(around).parameters
         size = max(1, _CHUNK // (BLOCK * source.width))
+        chunks = range(draws.start // size, (draws.stop - 1) // size + 1)
         out = aligned(len(draws), source.width, len(paths))
-        for chunk in range(draws.start // size, (draws.stop - 1) // size + 1):
-            whole = range(chunk * size, (chunk + 1) * size)
-            drawn = draw(self._rng(stream, block, chunk), parameters, whole, steps_of(whole))
-            low, high = max(whole.start, draws.start), min(whole.stop, draws.stop)
-            wanted = drawn[low - whole.start : high - whole.start, _lanes(paths)]
-            out[low - draws.start : high - draws.start] = wanted.swapaxes(1, 2)
+        for first, chunk in itertools.product(around[::BLOCK], chunks):
+            block, whole = range(first, first + BLOCK), range(chunk * size, (chunk + 1) * size)
+            rng = self._rng(stream, first // BLOCK, chunk)
+            drawn = draw(rng, parameters[_within(block, around)], whole, steps_of(whole))
+            wanted = drawn[_within(draws, whole), _within(paths, block)]
+            out[_within(whole, draws), :, _within(block, paths)] = wanted.swapaxes(1, 2)
         if not np.isfinite(out).all():
             raise InputError(
                 "The source of W drew a value that is not finite. Check its parameters."
@@ -155,5 +158,10 @@ class Paths:
         self.forget()
 
 
-def _lanes(paths: range) -> slice:
-    return slice(paths.start % BLOCK, paths.start % BLOCK + len(paths))
+def _blocks_around(paths: range) -> range:
+    return range(paths.start - paths.start % BLOCK, paths.stop + -paths.stop % BLOCK)
+
+
+def _within(part: range, whole: range) -> slice:
+    """Where in `whole` the numbers that it shares with `part` stand."""
+    return slice(max(part.start - whole.start, 0), part.stop - whole.start)

@@ -4,11 +4,11 @@ import numpy as np
 
 from seqdec._checks import Array, Flags
 from seqdec._workspace import Workspace
-from seqdec.engine import Block, Call, Feed, Loop, Step, advance, aligned, increment
+from seqdec.engine import BLOCK, Block, Call, Feed, Loop, Step, advance, aligned, increment
 from seqdec.model._paths import Paths
 from seqdec.model._setup import Setup
 
-_SEGMENT = 2**18  # draws in memory at a time, unless they are all kept
+_SEGMENT = 2**18  # a block's draws in memory at a time, unless they are all kept
 _RUNAWAY = 1e12
 
 
@@ -32,7 +32,9 @@ class Search:
         self.w = Feed(problem.source.width, lanes)
 
         space = Workspace(problem, block, self.w, self.value, setup.steps, setup.length)
-        gradient = block.zeros(block.dim)
+        gradient, inner = block.zeros(block.dim), block.zeros()
+        self.scratch = [gradient, inner, block.alpha, self.value]
+        """The arrays that hold nothing from one iteration that the next one needs."""
         steer, self.direction = setup.direction._bind(space)
         self._answer = setup.answer._bind(space)
         self._begin = Loop(
@@ -44,7 +46,7 @@ class Search:
         ]
         self.transition: list[Step] = [
             *setup.gradient._bind(space, gradient),
-            Call(_remember, gradient, block.gradient, block.sign_changes, block.zeros()),
+            Call(_remember, gradient, block.gradient, block.sign_changes, inner),
             *(score if scoring or setup.answer._reads_values else []),
             *steer,
             *self._answer.before_move,
@@ -55,7 +57,11 @@ class Search:
         ]
 
         self._point = aligned(block.dim, lanes)
-        self._tested, tested, self._away = (aligned(lanes) for _ in range(3))
+        self._tested, tested, self._away, self._score = (aligned(lanes) for _ in range(4))
+        self._settle_final, self._settle_cumulative = (
+            Call(_settle, total, count, self._away, -problem.sign * np.inf, self._score)
+            for total, count in ((self._tested, setup.test_draws), (self._total, 1))
+        )
         self._watch = Call(_flag_runaways, block.x, self._point, self.limit, self._away)
         self._project_answer = Loop(problem.feasible._bind(self._point))
         self._test_w = Feed(problem.source.width, lanes)
@@ -66,7 +72,7 @@ class Search:
                 Call(_accumulate, tested, self._tested),
             ]
         )
-        self._segment = max(1, _SEGMENT // (problem.source.width * max(lanes, 64)))
+        self._segment = max(1, _SEGMENT // (problem.source.width * min(max(lanes, 64), BLOCK)))
 
     def start(self, paths: Paths, which: range) -> None:
         """Put these paths in their initial state, S⁰."""
@@ -107,21 +113,21 @@ class Search:
     def final(self) -> Array:
         """The mean of F(answer, Ŵ) over each path's testing draws."""
         diverged, total, n = self.diverged(), self.setup.test_draws, self.block.n.current()
-        np.copyto(self._point, np.nan, where=diverged)
+        self._point[:, diverged] = np.nan
         self._tested.fill(0)
         for first in range(0, total, self._segment):
             draws = range(first, min(first + self._segment, total))
             self._test_w.load(self._paths.testing(self._which, draws, total, n))
             self._test.times.cell[0] = len(draws)
             self._test()
-        return self._or_worst(self._tested / total, diverged)
+        self._settle_final()
+        return self._score.copy()
 
     def cumulative(self) -> Array:
         """The sum of F(xⁿ, Wⁿ⁺¹) so far. A step that takes several draws is scored on its last."""
-        return self._or_worst(self._total, self.diverged())
-
-    def _or_worst(self, scores: Array, diverged: Flags) -> Array:
-        return np.where(np.isfinite(scores) & ~diverged, scores, -self.setup.problem.sign * np.inf)
+        self.diverged()
+        self._settle_cumulative()
+        return self._score.copy()
 
 
 def _set_limit(length: float, x: Array, limit: Array) -> None:
@@ -135,6 +141,12 @@ def _flag_runaways(x: Array, answer: Array, limit: Array, away: Array) -> None:
         for path in range(x.shape[1]):
             near = (abs(x[i, path]) <= limit[path]) & (abs(answer[i, path]) <= limit[path])
             away[path] = (away[path] if i else 0.0) if near else 1.0
+
+
+def _settle(total: Array, count: int, away: Array, worst: float, score: Array) -> None:
+    for path in range(score.size):
+        sound = (abs(total[path]) < np.inf) & (away[path] == 0)
+        score[path] = total[path] / count if sound else worst
 
 
 def _remember(new: Array, gradient: Array, sign_changes: Array, inner: Array) -> None:

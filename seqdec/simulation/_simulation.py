@@ -4,7 +4,7 @@ import functools
 import itertools
 import os
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple, TypeVar
 
@@ -23,6 +23,7 @@ MOST_ANSWER_ENTRIES = 10**8
 MOST_DRAWS = 10**12
 
 _WORTH_FUSING, _WORTH_A_THREAD = 10**6, 2 * 10**6  # draws times dimensions
+_WIDEST = 4  # blocks times dimensions, whose state still fits the fastest caches
 _GROUP = 16 * BLOCK
 
 Result = TypeVar("Result")
@@ -57,7 +58,7 @@ class Simulation:
         self.setup, self.count = setup, _checked_count(setup, paths)
         self.paths = Paths(setup, integer("seed", seed), purpose, allowance)
         self._threads = _cores() if threads is None else integer("threads", threads, at_least=1)
-        self._idle: dict[Any, list[Stepper]] = {}
+        self._idle: tuple[Any, dict[int, list[Stepper]]] = (None, {})  # parts, then by lanes
 
     def run(self, policy: Any, *, final: bool = True, cumulative: bool = True) -> Outcomes:
         """Run a policy, an `Algorithm` or an agent to the end of every path."""
@@ -68,21 +69,20 @@ class Simulation:
             pieces = list(itertools.chain.from_iterable(done))
         else:
             pieces = self._run_share(range(self.count), decider, final, cumulative)
-        x, finals, totals, diverged = map(np.concatenate, zip(*pieces, strict=True))
+        x, finals, totals, diverged = _joined(pieces)
         diverged |= np.isinf(finals) | np.isinf(totals)
         return Outcomes(x, finals, totals, diverged, self._setup_for(decider).steps)
 
     def _run_share(
         self, share: range, decider: Decider, final: bool, cumulative: bool
     ) -> list[tuple[Any, ...]]:
-        unknown = np.full(BLOCK, np.nan)
-
         def episode(search: Search, loop: Loop) -> tuple[Any, ...]:
             search.run(loop)
+            unknown = np.full(search.block.paths, np.nan)
             return (
                 search.answer().T.copy(),
-                search.final() if final else unknown[: search.block.paths],
-                search.cumulative() if cumulative else unknown[: search.block.paths],
+                search.final() if final else unknown,
+                search.cumulative() if cumulative else unknown,
                 search.diverged(),
             )
 
@@ -101,34 +101,47 @@ class Simulation:
     ) -> list[Result]:
         """Call `episode` on each group of paths, started, with the loop that steps it."""
         setup = self._setup_for(decider)
-        _checked_count(setup, self.count)
         # Only the latest parts' searches are kept, or a tuner would pile them up.
         parts = (setup.gradient, setup.direction, setup.answer, scoring)
-        self._idle = {key: idle for key, idle in self._idle.copy().items() if key[0] == parts}
+        latest, idle = self._idle
+        if parts != latest:
+            _checked_count(setup, self.count)
+            self._idle = parts, (idle := {})
 
         def start(which: range) -> tuple[Stepper, Loop]:
             try:
-                stepper = self._idle.setdefault((parts, len(which)), []).pop()
+                stepper = idle.setdefault(len(which), []).pop()
             except IndexError:
                 stepper = Stepper(Search(setup, len(which), scoring=scoring), fuse)
             return stepper, stepper.start(decider, self.paths, which)
 
         def finish(stepper: Stepper, loop: Loop) -> Result:
             result = episode(stepper.search, loop)
-            self._idle.setdefault((parts, stepper.search.block.paths), []).append(stepper)
+            idle[stepper.search.block.paths].append(stepper)
             return result
 
         work = self.count * setup.schedule.draws(setup.steps) * setup.problem.dim
         fuse = self.repeated and work >= _WORTH_FUSING
+        threads = self._threads if decider.parallel and work >= _WORTH_A_THREAD else 1
         share = share or range(self.count)
-        groups = list(_groups(share.stop, decider.lanes, share.start))
+        groups = list(_groups(share.stop, self._lanes(decider, threads), share.start))
         first = start(groups[0])
-        parallel = decider.parallel and first[1].native and work >= _WORTH_A_THREAD
         return _in_order(
             lambda index: finish(*(start(groups[index]) if index else first)),
             len(groups),
-            self._threads if parallel else 1,
+            threads if first[1].native else 1,
         )
+
+    def _lanes(self, decider: Decider, threads: int) -> int:
+        """Several blocks at once if x is small, where Python's share of a trial would be large."""
+        if not (self.repeated and decider.parallel and self._is_compiled):
+            return decider.lanes
+        blocks = min(_WIDEST // self.setup.problem.dim, -(-self.count // BLOCK) // threads)
+        return BLOCK * max(blocks, 1)
+
+    @functools.cached_property
+    def _is_compiled(self) -> bool:
+        return is_compiled(self.setup)
 
     def expected(self, x: Array, step: int) -> tuple[Array, Array | None] | None:
         """E F and the regret of each path's x at an iteration, as far as they are known exactly.
@@ -175,7 +188,11 @@ class Simulation:
 
     def __getstate__(self) -> dict[str, Any]:
         state = {k: v for k, v in vars(self).items() if k != "_expectation"}
-        return state | {"_idle": {}, "_threads": 1}  # a copy is one worker among several
+        return state | {"_idle": (None, {}), "_threads": 1}  # a copy is one worker among several
+
+
+def _joined(pieces: list[tuple[Any, ...]]) -> Iterable[Any]:
+    return pieces[0] if len(pieces) == 1 else map(np.concatenate, zip(*pieces, strict=True))
 
 
 def _groups(count: int, lanes: int, first: int = 0) -> Iterator[range]:
@@ -232,6 +249,11 @@ def _checked_count(setup: Setup, paths: int) -> int:
             f"{MOST_DRAWS:,}. Lower paths or the budget."
         )
     return count
+
+
+def is_compiled(setup: Setup) -> bool:
+    """Whether the transition runs without returning to Python."""
+    return all(step.native for step in Search(setup, 1, scoring=False).transition)
 
 
 def default_paths(setup: Setup, wanted: int) -> int:

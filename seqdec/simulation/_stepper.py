@@ -41,7 +41,7 @@ class Stepper:
         One kernel that does not vectorise slows all that it is fused with, and only a race tells.
         """
         search = self.search
-        joined = Loop(fused(plain.steps, search.block))
+        joined = Loop(fused(plain.steps, search.block, search.scratch))
         # A policy with a memory of its own would remember the race, so it stays out.
         out = None if is_confined(plain.steps[0], search.block) else plain.steps[0]
         rivals = [Loop(step for step in each.steps if step is not out) for each in (plain, joined)]

@@ -32,6 +32,8 @@ class Arena:
     def worst(self, scores: Sequence[Array]) -> tuple[int, Array]:
         """The environment whose paths' scores have the worst measure, and its value per path."""
         values = [self.measure.per_path(each, self.sign) for each in scores]
+        if len(values) == 1:
+            return 0, values[0]
         index = int(np.argmin([self.sign * mean(each) for each in values]))
         return index, values[index]
 
@@ -48,7 +50,7 @@ class Arena:
 def mean(scores: Array) -> float:
     """A sum that overflows is as bad as a path that diverged."""
     with np.errstate(over="ignore"):
-        return float(scores.mean())
+        return float(np.add.reduce(scores)) / len(scores)
 
 
 def setups_of(env: Any) -> list[Setup]:

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from seqdec import InputError, StochasticGradientEnv, evaluate
+from seqdec import InputError, StochasticGradientEnv, Uncertain, evaluate
 from seqdec.engine import Call, Counter, Loop, _compiler, increment
 from seqdec.model._search import _accumulate
 from seqdec.policies import Kesten
@@ -59,12 +59,14 @@ def test_any_edit_that_a_kernel_reaches_renames_its_cached_code(old, new):
     assert digest(source) == digest(f"# A comment.\n{source}") != digest(source.replace(old, new))
 
 
-def test_threads_and_the_memory_allowance_change_no_bit(monkeypatch):
+def test_threads_group_sizes_and_the_memory_allowance_change_no_bit(monkeypatch):
     monkeypatch.setattr(_simulation, "_WORTH_A_THREAD", 0)
-    setup = setup_of(StochasticGradientEnv(PROBLEM, stats.uniform(0, 20), 1500))
+    monkeypatch.setattr(_simulation, "_WORTH_FUSING", 10**9)
+    problem = Newsvendor(15, 5, Uncertain(stats.uniform, scale=stats.uniform(5, 10)))
+    setup = setup_of(StochasticGradientEnv(problem, stats.uniform(0, 20), 1100))
     expected = Simulation(setup, 900, 0, threads=1).run(Kesten())
-    for options in ({"threads": 3}, {"allowance": 0}, {"threads": 2, "allowance": 2**22}):
-        simulation = Simulation(setup, 900, 0, **options)
+    for threads, allowance, wide in [(3, 2**28, False), (1, 0, True), (2, 2**23, True)]:
+        simulation = Simulation(setup, 900, 0, threads=threads, allowance=allowance, repeated=wide)
         for _ in range(2):
             np.testing.assert_equal(simulation.run(Kesten()), expected)
 

@@ -30,7 +30,7 @@ def assert_alike(env, policies):
         expected = Simulation(setup_of(env), 330, 0).run(policy)
         np.testing.assert_equal(fast.run(policy), expected)
         np.testing.assert_equal(plain.run(policy), expected)
-    return [[len(idle[0]._loop.steps) for idle in each._idle.values()] for each in (fast, plain)]
+    return [[len(idle[0]._loop.steps) for idle in each._idle[1].values()] for each in (fast, plain)]
 
 
 def test_a_fused_step_gives_the_same_bits(fusing, monkeypatch, newsvendor):
