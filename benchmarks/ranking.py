@@ -13,13 +13,21 @@ import gymnasium
 import seqdec
 from seqdec._registration import NAMES, gymnasium_id
 from seqdec.policies import Policy
+from seqdec.tuning import Entry
+
+
+def family_of(entry: Entry) -> str:
+    return entry.name.partition("+")[0]  # an estimator's name follows, if its width was tuned
 
 
 def standings(tuned: seqdec.Tuned) -> dict[str, tuple[int, bool]]:
     """Each family's place on the tuning paths, and whether the test paths show it to be behind."""
     sign = 1 if tuned.sense == "max" else -1
     return {
-        entry.name: (place, max(sign * entry.difference.low, sign * entry.difference.high) < 0)
+        family_of(entry): (
+            place,
+            max(sign * entry.difference.low, sign * entry.difference.high) < 0,
+        )
         for place, entry in enumerate(tuned.leaderboard, 1)
     }
 
@@ -44,7 +52,7 @@ def main() -> None:
         exact = tuned.objective == "final" and best.regret is not None
         shown = "regret" if exact else tuned._goal
         scores = [str(entry.regret if exact else entry.test) for entry in (best, last)]
-        rows.append([name, shown, best.name, last.name, *scores])
+        rows.append([name, shown, family_of(best), family_of(last), *scores])
     print_table(["Problem", "Measure", "First", "Last", "First's", "Last's"], rows, left=4)
 
     places = {name: standings(tuned) for name, tuned in results.items()}

@@ -10,19 +10,14 @@ from pathlib import Path
 
 import seqdec
 from seqdec.gradients import SPSA
-from seqdec.policies import Harmonic
 
 ENVS = Path(__file__).parents[1] / "envs"
 PATHS, SEED = 20_000, 1
 
 CASES = (
     ("cntnews-1.toml", 0.00031, {}),
-    ("quadratic-spsa.toml", None, {}),  # for contrast: the step is tuned, but not SPSA's width
-    (
-        "quadratic-spsa.toml",
-        0.01,
-        {"policies": [Harmonic], "gradients": [SPSA.family(common=False)]},
-    ),
+    ("quadratic-spsa.toml", 0.01, {}),
+    ("quadratic-spsa.toml", None, {"gradients": SPSA(common=False)}),  # its width is not tuned
 )
 
 

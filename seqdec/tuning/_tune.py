@@ -12,19 +12,20 @@ from seqdec.answers import Answer
 from seqdec.directions import Direction
 from seqdec.engine import Loop
 from seqdec.gradients import Gradient
+from seqdec.gradients._perturbed import _Perturbed
 from seqdec.model import Purpose, Search, Setup
 from seqdec.model._paths import ALLOWANCE
 from seqdec.policies import Constant, Harmonic, Kesten, OneOverN, Policy
+from seqdec.problems import Custom, Simulator
 from seqdec.simulation import Simulation
 from seqdec.simulation._deciders import as_decider
 from seqdec.simulation._evaluate import regret_bound
 from seqdec.simulation._simulation import default_paths
 from seqdec.simulation._workers import spread_over
 from seqdec.tuning._arena import Arena, setups_of
+from seqdec.tuning._cautions import cautions
 from seqdec.tuning._judging import edges, leaderboard, standings
 from seqdec.tuning._measure import Measure
-from seqdec.tuning._memorising import memorising
-from seqdec.tuning._overshooting import overshooting
 from seqdec.tuning._result import Tuned
 from seqdec.tuning._space import Space, as_family
 
@@ -82,8 +83,8 @@ def tune(
     criterion = Measure(measure, tail)
     tuning = arena(for_tuning, paths, usual, seed, Purpose.TUNING, criterion, threads)
     test = arena(for_test, test_paths, 2 * usual, seed, Purpose.TEST, criterion, threads)
+    gradients = _open_width(for_tuning) if gradients is None else gradients
     spaces = spaces_of(for_tuning, seed, policies, gradients, directions, answers)
-
     agents = _checked_agents(agents, spaces)
 
     studies = Studies(tuning, spaces, trials, seed, progress)
@@ -96,10 +97,7 @@ def tune(
         warnings += [text for space, params in best for text in edges(space, params)]
         if math.isfinite(entries[0].train.mean):
             warnings += studies.drift(entries[0].name, entries[0].train.mean)
-            checked = min(tuning.simulations[0].count, 256)
-            found = (memorising(setup, entries[0].policy, checked, seed) for setup in for_tuning)
-            warnings += itertools.islice(itertools.chain.from_iterable(found), 1)
-            warnings += overshooting(for_tuning[0], entries[0].policy, checked, seed)
+            warnings += cautions(tuning, entries[0], seed)
     bound = None
     if gap:
         count = test.simulations[0].count
@@ -123,9 +121,11 @@ def tune(
 
 
 def usual_paths(setup: Setup) -> int:
-    """2,048 paths; fewer for a long search, and far fewer for one that runs in Python."""
+    """2,048 paths; fewer for a long search or a user's function, and far fewer in Python."""
     if Loop(Search(setup, 1, scoring=True).transition).native is None:
         return 32
+    if isinstance(setup.problem, Custom | Simulator):  # what one call costs is not known
+        return 256
     work = setup.schedule.draws(setup.steps) * setup.problem.dim
     return next((paths for paths in (2048, 1024, 512) if paths * work <= 2**22), 256)
 
@@ -165,6 +165,19 @@ def spaces_of(
         seen[space.name] = count = seen.get(space.name, 0) + 1
         space.name += f" ({count})" if count > 1 else ""
     return spaces
+
+
+def _open_width(setups: Sequence[Setup]) -> Family[Any] | None:
+    """The estimator, with its width to be tuned, if none was chosen and its runs share no noise.
+
+    That noise is divided by the width, which then matters more than the step size does.
+    """
+    estimator, *others = (setup.gradient for setup in setups)
+    if not isinstance(estimator, _Perturbed) or any(other != estimator for other in others):
+        return None
+    if estimator.common or estimator.width is not None:
+        return None
+    return estimator.family(**{k: v for k, v in estimator.params.items() if k != "width"})
 
 
 def _checked_agents(agents: Any, spaces: Sequence[Space]) -> Mapping[str, Any]:

@@ -12,7 +12,7 @@ from seqdec.answers import Polyak
 from seqdec.directions import Smoothed
 from seqdec.gradients import SPSA
 from seqdec.policies import Constant, Harmonic, Kesten, OneOverN
-from seqdec.problems import MeanEstimation, Newsvendor
+from seqdec.problems import Custom, MeanEstimation, Newsvendor
 from seqdec.tuning._measure import Measure
 
 
@@ -177,3 +177,21 @@ def test_tuning_for_the_tail_improves_the_tail():
 def test_bad_arguments(arguments, message, newsvendor):
     with pytest.raises(InputError, match=message):
         tune(newsvendor, **arguments)
+
+
+@pytest.mark.parametrize(("sign", "warned"), [(1, False), (-1, True)])
+def test_a_gradient_with_the_wrong_sign_is_noticed(sign, warned):
+    problem = Custom(lambda x, w: (x[0] - w) ** 2, lambda x, w: sign * 2 * (x - w), stats.norm())
+    env = StochasticGradientEnv(problem, x0=stats.uniform(3, 4), budget=5, test_draws=5)
+    warnings = tune(env, OneOverN, trials=8, paths=4, test_paths=2).warnings
+    assert any("worse than staying" in text for text in warnings) == warned
+
+
+def test_a_width_that_divides_the_noise_is_tuned_unless_it_was_chosen():
+    def tuned_settings(gradient):
+        env = gymnasium.make("seqdec/Quadratic-v0", gradient=gradient, budget=20)
+        (study,) = tune(env, OneOverN, trials=2, paths=4, test_paths=2).studies.values()
+        return set(study.best_params)
+
+    assert tuned_settings(SPSA(common=False)) == {"scale", "gradient.width"}
+    assert tuned_settings(SPSA(common=False, width=1)) == tuned_settings(SPSA()) == {"scale"}
