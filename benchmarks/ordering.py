@@ -4,13 +4,16 @@
 
 FOLDER holds yaz_target.csv, bike_day.csv and kiel_bakery_long.csv; docs/ordering.md credits them.
 Needs statsmodels. Price 15, cost 5, a season of 7, and the last 30% of each series held out.
+Where the package ddop2 is installed, its bakery and store-item series are compared too.
 """
 
+import importlib.util
 import sys
 import warnings
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from statsmodels.tsa.holtwinters import ExponentialSmoothing
 
 import seqdec
@@ -66,10 +69,19 @@ def ratios(series):
 def compare(title, *files):
     print(f"{title:<24}{'seqdec':>8}{'Holt-Winters':>14}{'rolling':>9}")
     rows = {s.name: ratios(s) for f in files for s in seqdec.order(f, PRICE, COST, season=SEASON)}
-    rows["geometric mean"] = np.exp(np.log(list(rows.values())).mean(axis=0))
+    table = np.array(list(rows.values()))
+    rows = (rows if len(rows) < 10 else {}) | {"geometric mean": np.exp(np.log(table).mean(axis=0))}
     for name, row in rows.items():
         print(f"  {name:<22}{row[0]:8.3f}{row[1]:14.3f}{row[2]:9.3f}")
+    print(f"  ahead of Holt-Winters on {(table[:, 0] < table[:, 1]).sum()} of {len(table)}")
     return rows["geometric mean"]
+
+
+def packaged(folder, name, keys):
+    """The series of one of ddop2's data sets, each as a mapping from its name to its demand."""
+    rows, demand = (pd.read_csv(folder / f"{name}_{part}.csv") for part in ("data", "target"))
+    groups = demand.iloc[:, 0].groupby([rows[key] for key in keys])
+    return [{str(key): each.to_numpy()} for key, each in groups]
 
 
 def main(folder):
@@ -79,6 +91,10 @@ def main(folder):
         read_sales(folder / "bike_day.csv", "cnt"),
     )
     compare("Kiel bakery", read_sales(folder / "kiel_bakery_long.csv", "Umsatz", by="Warengruppe"))
+    if package := importlib.util.find_spec("ddop2"):
+        data = Path(package.origin).parent / "datasets/data"
+        compare("Bakery chain", *packaged(data, "bakery", ["store", "product"]))
+        compare("Store items, every 25th", *packaged(data, "SID", ["store", "item"])[::25])
     met = own <= TARGET and own < peer
     print(f"At most {TARGET} and ahead of Holt-Winters on the first eight: {met}")
     return not met

@@ -12,7 +12,7 @@ import numpy as np
 from seqdec._checks import Array, InputError, Integers, choice, show
 from seqdec.ordering import _calendar
 from seqdec.ordering._calendar import Dates
-from seqdec.ordering._history import History, Rows, Sales, some
+from seqdec.ordering._history import History, Rows, Sales, folded, some
 
 MISSING = ("skip", "zero", "open")
 LARGEST = 1e15
@@ -55,9 +55,9 @@ def gather(columns: Sequence[Rows], features: Sequence[str], missing: str, noun:
             ].append(rows.name)
     names: set[str] = set()
     for history in sales.series:
-        if history.name.casefold() in names:
+        if folded(history.name) in names:
             raise InputError(f"Two series are named {show(history.name)}. Name each column once.")
-        names.add(history.name.casefold())
+        names.add(folded(history.name))
     return dataclasses.replace(
         sales,
         notes=sales.notes + notes.texts(),
@@ -115,7 +115,7 @@ def _groups(
         return [(None, np.arange(size))]
     spellings: dict[str, list[str]] = {}
     for name in dict.fromkeys(groups):
-        spellings.setdefault(name.casefold(), []).append(name)
+        spellings.setdefault(folded(name), []).append(name)
     keys = sorted(spellings, key=lambda key: re.sub(r"\d+", lambda m: m[0].zfill(20), key))
     codes = {name: code for code, key in enumerate(keys) for name in spellings[key]}
     if mixed := [" = ".join(map(show, names)) for names in spellings.values() if len(names) > 1]:

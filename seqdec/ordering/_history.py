@@ -1,5 +1,6 @@
 """Rows as they were recorded, and the histories that they are gathered into."""
 
+import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -64,6 +65,11 @@ class Sales:
 
     def __repr__(self) -> str:
         return f"<Sales: {some(show(history.name) for history in self.series)}>"
+
+
+def folded(name: str) -> str:
+    """A name for matching, whatever its letter case and however its accents are encoded."""
+    return unicodedata.normalize("NFC", name).casefold()
 
 
 def some(items: Iterable[object], most: int = 5) -> str:

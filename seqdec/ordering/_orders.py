@@ -5,15 +5,12 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
-
 from seqdec._checks import InputError, choice, integer, show
 from seqdec._display import Table, Tabular
-from seqdec.ordering import _calendar
-from seqdec.ordering._history import History, Sales, some
+from seqdec.ordering._feeding import with_zeros
+from seqdec.ordering._history import Sales, folded, some
 from seqdec.ordering._holdout import Holdout
 from seqdec.ordering._inputs import as_sales
-from seqdec.ordering._rule import Rule, as_dates
 from seqdec.ordering._series import Planner, SeriesOrders, quantity
 from seqdec.ordering._state import checked_planner, read_state, write_state
 from seqdec.ordering._terms import Terms
@@ -88,10 +85,10 @@ class Orders(Tabular):
                 f"features are {show(list(sales.features))}, but the rule was tuned with "
                 f"{show(list(planner.features))}. Give the same ones, in the same order."
             )
-        fed = {history.name.casefold(): history for history in sales.series}
+        fed = {folded(history.name): history for history in sales.series}
         if len(self) == len(fed) == 1 and sales.series[0].name == "demand":  # a bare array
-            fed = {self.series[0].name.casefold(): sales.series[0]}
-        if not any(old.name.casefold() in fed for old in self):
+            fed = {folded(self.series[0].name): sales.series[0]}
+        if not any(folded(old.name) in fed for old in self):
             raise InputError(
                 f"The new periods are for {some(show(h.name) for h in fed.values())}, but the "
                 f"series are {some(show(old.name) for old in self)}. Use the same names, or tune "
@@ -99,8 +96,8 @@ class Orders(Tabular):
             )
         series, idle, notes = [], [], list(sales.notes)
         for old in self.series:
-            given = fed.pop(old.name.casefold(), None)
-            history = _with_zeros(old.name, old._rule, given, sales)
+            given = fed.pop(folded(old.name), None)
+            history = with_zeros(old.name, old._rule, given, sales)
             if history is None:
                 idle.append(show(old.name))
             elif added := history.demand.size - (0 if given is None else given.demand.size):
@@ -208,19 +205,6 @@ def load_orders(path: str | os.PathLike[str]) -> Orders:
     planner, rules, reading = read_state(path)
     series = tuple(planner.carry_on(name, rule, None, None, []) for name, rule in rules.items())
     return Orders(series, [], [], planner, reading)
-
-
-def _with_zeros(name: str, rule: Rule, history: History | None, sales: Sales) -> History | None:
-    """The new periods, with the zeros that the whole history would have had since the last."""
-    days, last = sales._open_days, as_dates(rule.last)
-    if sales._missing == "skip" or days is None or not rule.dated or not (days > last).any():
-        return history
-    days = days[days > last]
-    if sales._missing == "zero":
-        days = np.append(days, _calendar.absent(np.append(last, days), rule.period))
-    if history is None:
-        history = History(name, np.empty(0), days[:0], np.empty((0, len(sales.features))), None)
-    return history.with_zeros(days)
 
 
 def _tuned(

@@ -98,6 +98,9 @@ class Rule:
             return self.last + 1
         return int(_calendar.following(as_dates(self.recent[0]), self.period).astype(np.int64))
 
+    def when(self, stamp: Any) -> str:
+        return str(as_dates(stamp)) if self.dated else f"period {int(stamp)}"
+
     def places(self, stamps: Integers) -> Integers:
         """Where periods fall in the season."""
         return _ticks(stamps, self.period) % self.season

@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from seqdec._checks import Array, InputError, show
+from seqdec._checks import Array, show
 from seqdec._display import Table, Tabular
 from seqdec.files import policy_document
 from seqdec.ordering._calendar import Dates
-from seqdec.ordering._history import History, some
+from seqdec.ordering._feeding import unseen
+from seqdec.ordering._history import History
 from seqdec.ordering._holdout import Holdout, judge
 from seqdec.ordering._mixture import CANDIDATES, SETTINGS, Mixture
 from seqdec.ordering._rule import Periods, Rule, as_dates
@@ -18,7 +19,6 @@ from seqdec.ordering._terms import Terms
 from seqdec.policies import Policy
 
 FEWEST_PERIODS = 5  # to tune on
-_LONGEST_PAUSE = 365  # days
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -102,6 +102,11 @@ class Planner:
                 f"{show(history.name)} has {start:,} tuning periods, under two seasons of "
                 f"{rule.season:,}, so its seasonal effects are poorly known."
             )
+        if periods.demand.any() and not periods.demand[:start].any():
+            warnings.append(
+                f"{show(history.name)} is zero in all tuning periods, so its rule began blind. If "
+                "it was not on sale then, leave those cells empty."
+            )
         notes = [self._season_note(rule), *_stock_notes(history, periods)]
         return self._result(history.name, rule, mixture, periods, coming, holdout, notes)
 
@@ -114,14 +119,14 @@ class Planner:
             blank = History(name, np.empty(0), None, np.empty((0, len(self.features))), None)
             new, coming = Periods.of(blank).split()
         else:
-            fed = _unseen(rule, history, start, warnings)
+            fed = unseen(rule, history, start, warnings)
             new, coming = fed.split()
             if repeats := history.demand.size - fed.demand.size:
                 notes.append(f"{repeats:,} period(s) had been fed before, and change nothing.")
             if new.stamps.size and new.stamps[0] > rule.following():
                 warnings.append(
-                    f"{show(name)} is missing the periods between {_when(rule, rule.last)} and "
-                    f"{_when(rule, new.stamps[0])}. They are left out, and cannot be fed later."
+                    f"{show(name)} is missing the periods between {rule.when(rule.last)} and "
+                    f"{rule.when(new.stamps[0])}. They are left out, and cannot be fed later."
                 )
             notes += _stock_notes(history, new)
         mixture = rule.mixture(self.terms, self.policy)
@@ -178,7 +183,7 @@ class Planner:
             rule.periods,
             rule.total / rule.periods,
             order,
-            datetime.date.fromisoformat(_when(rule, stamp)) if rule.dated else None,
+            datetime.date.fromisoformat(rule.when(stamp)) if rule.dated else None,
             rule.season,
             policy,
             learnt.demand,
@@ -206,45 +211,3 @@ def _stock_notes(history: History, periods: Periods) -> list[str]:
     if over := int((history.demand > history.stocked).sum()):
         notes.append(f"{over:,} period(s) sold more than was stocked, and count as sold out.")
     return notes
-
-
-def _when(rule: Rule, stamp: Any) -> str:
-    return str(as_dates(stamp)) if rule.dated else f"period {int(stamp)}"
-
-
-def _unseen(rule: Rule, history: History, start: int | None, warnings: list[str]) -> Periods:
-    """The periods after the rule's last. Those before it should be the ones that it learnt."""
-    name = show(history.name)
-    if rule.dated != (history.dates is not None):
-        had, has = ("with", "none") if rule.dated else ("without", "them")
-        raise InputError(
-            f"{name} was tuned {had} dates, and the new periods have {has}. Give them alike, or "
-            "tune again."
-        )
-    if start is not None and rule.dated:
-        raise InputError(f"start is {start}, but {name} has dates. Leave start out.")
-    fed = Periods.of(history, start or 0)
-    stamps, demand = rule.recent
-    again = fed((fed.stamps >= stamps[0]) & (fed.stamps <= rule.last) & ~np.isnan(fed.demand))
-    at = np.searchsorted(stamps, again.stamps)
-    differing = again.stamps[(stamps[at] != again.stamps) | ~np.isclose(demand[at], again.demand)]
-    if not rule.dated and start is None and (differing.size or rule.last not in again.stamps):
-        raise InputError(
-            f"{name} has no dates, so new periods cannot be told from ones already fed. Give the "
-            f"whole history, or say where these begin: the next period is --start {rule.last + 1}."
-        )
-    if differing.size:
-        changed = some(_when(rule, stamp) for stamp in differing)
-        warnings.append(
-            f"{name} differs from what was fed before on {changed}. "
-            "The earlier record stands; tune again on the whole history to correct it."
-        )
-    new = fed(fed.stamps > rule.last)
-    leaps = np.diff(new.stamps, prepend=rule.last) > _LONGEST_PAUSE
-    if rule.dated and leaps.any():
-        # Once learnt, a mistyped year would make every true date look like one that was fed.
-        raise InputError(
-            f"{name} jumps by over a year, to {_when(rule, new.stamps[leaps][0])}. Correct the "
-            "date, or if it is right, tune again on the whole history with --retune."
-        )
-    return new

@@ -220,6 +220,10 @@ def test_arrays_and_pandas_objects_agree_and_are_not_touched():
     assert wide.equals(kept)
 
 
+def test_zeros_before_a_launch_are_pointed_out():
+    assert "zero in all tuning periods" in seqdec.order([0] * 45 + [7] * 5, 15, 5).warnings[0]
+
+
 def test_a_short_series_does_not_hold_up_the_others():
     calls = []
     orders = seqdec.order(

@@ -91,9 +91,9 @@ def test_the_state_keeps_tomorrows_features(tmp_path):
 
 
 def test_a_new_product_is_tuned_and_unknown_names_are_refused():
-    orders = seqdec.order({"old": DEMAND[:70]}, 15, 5, dates=DAYS[:70])
-    grown = orders.update({"OLD": DEMAND, "new": DEMAND}, dates=DAYS)
-    assert [(series.name, series.periods) for series in grown] == [("old", 100), ("new", 100)]
+    orders = seqdec.order({"café": DEMAND[:70]}, 15, 5, dates=DAYS[:70])
+    grown = orders.update({"CAFE\u0301": DEMAND, "new": DEMAND}, dates=DAYS)
+    assert [(series.name, series.periods) for series in grown] == [("café", 100), ("new", 100)]
     with pytest.raises(InputError, match="Use the same names"):
         orders.update({"other": DEMAND}, dates=DAYS)
 

@@ -60,7 +60,7 @@ def run(
         str | None, _option(_FILE, "A date with no row: skip, zero, or open (zero if others sold).")
     ] = None,
     sheet: Annotated[str | None, _option(_FILE, "The sheet of a workbook.")] = None,
-    table: Annotated[int | None, _option(_FILE, "Which of same-named columns, from 1.")] = None,
+    table: Annotated[int | None, _option(_FILE, "Which table with the column, from 1.")] = None,
     encoding: Annotated[str | None, _option(_FILE, "Such as cp1250.")] = None,
     decimal: Annotated[str | None, _option(_FILE, "The decimal mark: . or ,")] = None,
     date_order: Annotated[str | None, _option(_FILE, "dmy, mdy or ymd.")] = None,

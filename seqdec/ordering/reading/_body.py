@@ -112,7 +112,9 @@ class Body:
             if (at_stake := np.flatnonzero(sound & (said == TOTAL))).size:
                 parts = set(days[sound & (said != TOTAL)])
                 beside[at_stake] = [keys.demand is None or day in parts for day in days[at_stake]]
-            undated = (self._ask(keys.date, wording) > NOTHING) | (said == TOTAL)
+            # With other words for a date, a row that says "Total" may be a header.
+            undated = self._ask(keys.date, wording) > NOTHING
+            undated |= self._ask(keys.anchor, looks_numeric) & (said == TOTAL)
             undated |= self._ask(keys.date, is_blank) & (said > NOTHING)
             totals = np.where(sound, beside, undated)
             return totals, sound & ~totals & (said >= PHRASE)

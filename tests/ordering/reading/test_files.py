@@ -46,6 +46,7 @@ SAME = {
     "page headers": (CLEAN.replace("2024-01-20", "date,sold\n2024-01-20"), "header: row 21."),
     "another table below": (CLEAN + "\nWaste\n" + WASTE, "another table: row 44,"),
     "a table with other names": (CLEAN + "\n" + WASTE.replace("date", "day"), "another table"),
+    "a table headed Total": (CLEAN + WASTE.replace("waste", "Total"), "another table: row 42,"),
     "another table above": (WASTE + "\n" + CLEAN, ""),
     "side by side": (table("date,waste,,date,sold", "2020-01-01,1,,{d},{n}"), ""),
     "a summary beside": (
