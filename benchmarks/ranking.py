@@ -39,7 +39,7 @@ def print_table(header: list[str], rows: list[list[str]], left: int) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--trials", type=int, default=100)
+    parser.add_argument("--trials", type=int, default=200)
     trials = parser.parse_args().trials
     results = {}
     for name in NAMES:

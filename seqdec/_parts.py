@@ -4,9 +4,9 @@ import dataclasses
 import functools
 import inspect
 import re
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar, Generic, Literal, Self, TypeVar
+from typing import Any, ClassVar, Generic, Literal, Self, TypeVar, cast
 
 from seqdec._checks import InputError, choice, integer, number, show
 
@@ -99,7 +99,7 @@ class Part:
         """Call the constructor, with a helpful error for a misspelt or missing argument."""
         for key in arguments:
             choice(f"parameter of {cls.name}", key, cls.arguments())
-        for key in _required(cls):
+        for key in _required(cast(Hashable, cls)):
             if key not in arguments:
                 raise InputError(f"The {cls.role} {cls.name} needs {key!r}. Add it.")
         return cls(**arguments)
@@ -162,6 +162,6 @@ def is_built_in(definition: Any) -> bool:
 
 
 @functools.lru_cache(maxsize=256)  # a signature takes a twentieth of a fast trial to read
-def _required(kind: type) -> tuple[str, ...]:
+def _required(kind: Any) -> tuple[str, ...]:
     declared = inspect.signature(kind).parameters.values()
     return tuple(each.name for each in declared if each.default is each.empty)
