@@ -8,8 +8,18 @@ combined with, and a call that cannot be compiled runs in Python among the other
 
 from seqdec.engine._arguments import Attributes, Counter, Feed, aligned
 from seqdec.engine._block import BLOCK, Block
-from seqdec.engine._calls import Call, Loop, Step, advance, allocating, increment, is_jitted, jit
+from seqdec.engine._calls import (
+    Call,
+    Loop,
+    Step,
+    advance,
+    allocating,
+    increment,
+    is_jitted,
+    names_in,
+)
 from seqdec.engine._fusion import fused, is_confined
+from seqdec.engine._pace import Pace
 from seqdec.engine._random import random_bits
 
 __all__ = [
@@ -20,6 +30,7 @@ __all__ = [
     "Counter",
     "Feed",
     "Loop",
+    "Pace",
     "Step",
     "advance",
     "aligned",
@@ -28,6 +39,6 @@ __all__ = [
     "increment",
     "is_confined",
     "is_jitted",
-    "jit",
+    "names_in",
     "random_bits",
 ]

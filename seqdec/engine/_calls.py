@@ -119,11 +119,13 @@ def is_jitted(function: object) -> bool:
     return type(function).__module__.startswith("numba.") and hasattr(function, "py_func")
 
 
-def jit(function: Callable[..., Any]) -> Any:
-    """A compiled copy of a function and of those it calls, for other numba code to call."""
+@functools.cache
+def names_in(kernel: Callable[..., Any]) -> frozenset[str]:
+    """The attributes and globals that a built-in kernel, or any function that it calls, names."""
     from seqdec.engine import _compiler
 
-    return _compiler.jitted(function, "helper", counted=True)
+    reached = _compiler._reached(kernel, set())
+    return frozenset(name for each in reached for name in each.__code__.co_names)
 
 
 def advance(feed: Feed) -> Call:

@@ -80,8 +80,13 @@ class Paths:
     def training(self, paths: range, draws: range, schedule: Schedule) -> Array:
         """These draws of W, (draw, entry, path)."""
         total = schedule.draws(schedule.steps)
-        timing = schedule.key if self._source._transient else None
+        timing = self._timing(schedule)
         return self._draws(_Stream.TRAINING, paths, draws, total, timing, schedule.steps_of)
+
+    def has_kept(self, paths: range, schedule: Schedule) -> bool:
+        """Whether all the training draws of these paths can be had without drawing or copying."""
+        kept = self._kept.get((_Stream.TRAINING, paths, self._timing(schedule)), ())
+        return len(kept) >= schedule.draws(schedule.steps)
 
     def testing(self, paths: range, draws: range, total: int, step: int) -> Array:
         """These of the `total` draws of Ŵ, from the distribution at iteration `step`."""
@@ -89,6 +94,9 @@ class Paths:
         return self._draws(
             _Stream.TESTING, paths, draws, total, timing, lambda these: np.full(len(these), step)
         )
+
+    def _timing(self, schedule: Schedule) -> Hashable:
+        return schedule.key if self._source._transient else None
 
     def _draws(
         self,

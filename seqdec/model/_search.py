@@ -1,10 +1,12 @@
 """Powell's figure 5.6: the state, the decision, the transition and the objective."""
 
+import threading
+
 import numpy as np
 
 from seqdec._checks import Array, Flags
 from seqdec._workspace import Workspace
-from seqdec.engine import BLOCK, Block, Call, Feed, Loop, Step, advance, aligned, increment
+from seqdec.engine import BLOCK, Block, Call, Feed, Loop, Pace, Step, advance, aligned, increment
 from seqdec.model._paths import Paths
 from seqdec.model._setup import Setup
 
@@ -22,8 +24,11 @@ class Search:
     Objective    `final()`, F(answer, Ŵ) of (5.22); `cumulative()`, Σ F(xⁿ, Wⁿ⁺¹) of (5.23)
     """
 
-    def __init__(self, setup: Setup, lanes: int, *, scoring: bool) -> None:
-        """`lanes` is the number of paths. Without `scoring` there is no cumulative reward."""
+    def __init__(self, setup: Setup, lanes: int, *, scoring: bool, counting: bool = True) -> None:
+        """`lanes` is the number of paths.
+
+        Without `scoring` there is no cumulative reward, and without `counting` Nⁿ stays zero.
+        """
         self.setup, problem = setup, setup.problem
         self.block = block = Block(problem.dim, lanes)
         self.value, self._total = block.zeros(), block.zeros()
@@ -32,21 +37,22 @@ class Search:
         self.w = Feed(problem.source.width, lanes)
 
         space = Workspace(problem, block, self.w, self.value, setup.steps, setup.length)
-        gradient, inner = block.zeros(block.dim), block.zeros()
-        self.scratch = [gradient, inner, block.alpha, self.value]
+        new, inner = block.zeros(block.dim), block.zeros()
+        self.scratch = [new, inner, block.alpha, self.value]
         """The arrays that hold nothing from one iteration that the next one needs."""
         steer, self.direction = setup.direction._bind(space)
         self._answer = setup.answer._bind(space)
         self._begin = Loop(
             [*problem.feasible._bind(block.x), Call(_set_limit, setup.length, block.x, self.limit)]
         )
+        count = Call(_remember, new, block.gradient, block.sign_changes, inner)
         score = [
             problem._bind_values(block.x, self.w, self.value),
             Call(_accumulate, self.value, self._total),
         ]
         self.transition: list[Step] = [
-            *setup.gradient._bind(space, gradient),
-            Call(_remember, gradient, block.gradient, block.sign_changes, inner),
+            *setup.gradient._bind(space, new if counting else block.gradient),
+            *([count] if counting else []),
             *(score if scoring or setup.answer._reads_values else []),
             *steer,
             *self._answer.before_move,
@@ -72,6 +78,9 @@ class Search:
                 Call(_accumulate, tested, self._tested),
             ]
         )
+        self._running, self._testing = Pace(), Pace()
+        self.stop: threading.Event | None = None
+        """Once another thread sets it, `run` and `final` raise `CancelledError`."""
         self._segment = max(1, _SEGMENT // (problem.source.width * min(max(lanes, 64), BLOCK)))
 
     def start(self, paths: Paths, which: range) -> None:
@@ -85,7 +94,9 @@ class Search:
     def load(self, until: int | None = None) -> int:
         """Fetch the draws for the next steps, and return the iteration that they last until."""
         schedule, n = self.setup.schedule, self.block.n.current()
-        reach = min(schedule.reach(n, self._segment), until or schedule.steps)
+        reach = min(until or schedule.steps, schedule.steps)
+        if not self._paths.has_kept(self._which, schedule):
+            reach = min(reach, schedule.reach(n, self._segment))
         draws = range(schedule.draws(n), schedule.draws(reach))
         self.w.load(self._paths.training(self._which, draws, schedule))
         return reach
@@ -93,8 +104,7 @@ class Search:
     def run(self, loop: Loop, until: int | None = None) -> None:
         """Repeat `loop`, a decision and the transition, until that iteration or the last."""
         while (n := self.block.n.current()) < (until or self.setup.steps):
-            loop.times.cell[0] = self.load(until) - n
-            loop()
+            self._running.repeat(loop, self.load(until) - n, self.stop)
 
     def answer(self) -> Array:
         """The point that the search would return now, (dim, paths)."""
@@ -118,8 +128,7 @@ class Search:
         for first in range(0, total, self._segment):
             draws = range(first, min(first + self._segment, total))
             self._test_w.load(self._paths.testing(self._which, draws, total, n))
-            self._test.times.cell[0] = len(draws)
-            self._test()
+            self._testing.repeat(self._test, len(draws), self.stop)
         self._settle_final()
         return self._score.copy()
 

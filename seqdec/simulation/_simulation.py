@@ -2,10 +2,8 @@
 
 import functools
 import itertools
-import os
 import threading
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -16,7 +14,8 @@ from seqdec.model import Paths, Purpose, Search, Setup
 from seqdec.model._paths import ALLOWANCE
 from seqdec.simulation import _workers
 from seqdec.simulation._deciders import Decider, as_decider
-from seqdec.simulation._stepper import Stepper
+from seqdec.simulation._stepper import Stepper, may_read_sign_changes
+from seqdec.simulation._threads import cores, in_order
 
 MOST_PATHS = 10**7
 MOST_ANSWER_ENTRIES = 10**8
@@ -57,7 +56,7 @@ class Simulation:
         self.repeated = repeated
         self.setup, self.count = setup, _checked_count(setup, paths)
         self.paths = Paths(setup, integer("seed", seed), purpose, allowance)
-        self._threads = _cores() if threads is None else integer("threads", threads, at_least=1)
+        self._threads = cores() if threads is None else integer("threads", threads, at_least=1)
         self._idle: tuple[Any, dict[int, list[Stepper]]] = (None, {})  # parts, then by lanes
 
     def run(self, policy: Any, *, final: bool = True, cumulative: bool = True) -> Outcomes:
@@ -86,7 +85,8 @@ class Simulation:
                 search.diverged(),
             )
 
-        return self.each(decider, episode, scoring=cumulative, share=share)
+        counting = may_read_sign_changes(decider)
+        return self.each(decider, episode, scoring=cumulative, counting=counting, share=share)
 
     def _setup_for(self, decider: Decider) -> Setup:
         return self.setup.using(**decider.parts) if decider.parts else self.setup
@@ -97,12 +97,13 @@ class Simulation:
         episode: Callable[[Search, Loop], Result],
         *,
         scoring: bool,
+        counting: bool = True,
         share: range | None = None,
     ) -> list[Result]:
         """Call `episode` on each group of paths, started, with the loop that steps it."""
         setup = self._setup_for(decider)
         # Only the latest parts' searches are kept, or a tuner would pile them up.
-        parts = (setup.gradient, setup.direction, setup.answer, scoring)
+        parts = (setup.gradient, setup.direction, setup.answer, scoring, counting)
         latest, idle = self._idle
         if parts != latest:
             _checked_count(setup, self.count)
@@ -112,10 +113,13 @@ class Simulation:
             try:
                 stepper = idle.setdefault(len(which), []).pop()
             except IndexError:
-                stepper = Stepper(Search(setup, len(which), scoring=scoring), fuse)
+                search = Search(setup, len(which), scoring=scoring, counting=counting)
+                stepper = Stepper(search, fuse)
             return stepper, stepper.start(decider, self.paths, which)
 
-        def finish(stepper: Stepper, loop: Loop) -> Result:
+        def finish(index: int, stop: threading.Event | None) -> Result:
+            stepper, loop = start(groups[index]) if index else first
+            stepper.search.stop = stop
             result = episode(stepper.search, loop)
             idle[stepper.search.block.paths].append(stepper)
             return result
@@ -126,11 +130,7 @@ class Simulation:
         share = share or range(self.count)
         groups = list(_groups(share.stop, self._lanes(decider, threads), share.start))
         first = start(groups[0])
-        return _in_order(
-            lambda index: finish(*(start(groups[index]) if index else first)),
-            len(groups),
-            threads if first[1].native else 1,
-        )
+        return in_order(finish, len(groups), threads if first[1].native else 1)
 
     def _lanes(self, decider: Decider, threads: int) -> int:
         """Several blocks at once if x is small, where Python's share of a trial would be large."""
@@ -202,35 +202,6 @@ def _groups(count: int, lanes: int, first: int = 0) -> Iterator[range]:
 def _share(count: int, workers: int) -> int:
     """The paths in one task: few enough to keep every worker busy, and never astride two blocks."""
     return 1 << max(count // (2 * workers), 1).bit_length() - 1
-
-
-def _in_order(task: Callable[[int], Result], count: int, threads: int) -> list[Result]:
-    """The results of tasks 0, 1, …, which stop being started once one of them fails."""
-    if min(threads, count) == 1:
-        return [task(index) for index in range(count)]
-    results: list[Any] = [None] * count
-    waiting, stop = iter(range(count)), threading.Event()
-
-    def work() -> None:
-        try:
-            for index in waiting:
-                if stop.is_set():
-                    return
-                results[index] = task(index)
-        except BaseException:
-            stop.set()
-            raise
-
-    with ThreadPoolExecutor(threads - 1) as pool:
-        others = [pool.submit(work) for _ in range(min(threads, count) - 1)]
-        work()
-        for other in others:
-            other.result()
-    return results
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _checked_count(setup: Setup, paths: int) -> int:

@@ -4,14 +4,24 @@ import math
 import time
 from typing import Any
 
-from seqdec.engine import Call, Loop, fused, is_confined
+from seqdec._parts import is_built_in
+from seqdec.engine import Call, Loop, fused, is_confined, names_in
 from seqdec.model import Paths, Search
+from seqdec.policies import Policy
 from seqdec.simulation._deciders import Decider
 
 _FEWEST_FUSED = 64  # paths
 _RACES, _RACE_STEPS = 7, 32
 
 _fusion_pays: dict[Any, bool] = {}
+
+
+def may_read_sign_changes(decider: Decider) -> bool:
+    """Counting them is up to a quarter of a step's work, and most built-in rules never look."""
+    kind: Any = type(getattr(decider, "policy", None))
+    if not (issubclass(kind, Policy) and is_built_in(kind) and kind._bind is Policy._bind):
+        return True
+    return "sign_changes" in names_in(kind.step_size)
 
 
 class Stepper:

@@ -1,3 +1,4 @@
+import threading
 import tracemalloc
 
 import numba
@@ -6,11 +7,12 @@ import pytest
 from scipy import stats
 
 from seqdec import InputError, StochasticGradientEnv, Uncertain, evaluate
-from seqdec.engine import Call, Counter, Loop, _compiler, increment
+from seqdec.engine import Call, Counter, Loop, Pace, _compiler, _pace, increment
 from seqdec.model._search import _accumulate
 from seqdec.policies import Kesten
 from seqdec.problems import Newsvendor
 from seqdec.simulation import Simulation, _simulation, setup_of
+from seqdec.simulation._threads import in_order
 
 PROBLEM = Newsvendor(15, 5, stats.uniform(0, 10))
 
@@ -37,6 +39,33 @@ def test_an_exception_in_compiled_code_stops_the_loop():
     with pytest.raises(RuntimeError, match="raised"):
         Loop([increment(counter), Call(kernel, counter, compiled=True)], 10)()
     assert counter.current() == 3
+
+
+def test_a_slow_loop_returns_often_enough_to_hear_ctrl_c(monkeypatch):
+    counter, stretches = Counter(), []
+    loop = Loop([increment(counter)])
+
+    def clock():  # a pass takes 30 ms
+        stretches.append(loop.times.current())
+        return 0.03 * counter.current()
+
+    monkeypatch.setattr(_pace, "perf_counter", clock)
+    Pace().repeat(loop, 100)
+    assert (counter.current(), max(stretches)) == (100, 3)
+
+
+@pytest.mark.parametrize("failing", [0, 1])
+def test_a_failure_in_one_thread_stops_the_others(failing):
+    both = threading.Barrier(2, timeout=60)
+
+    def task(index, stop):
+        both.wait()
+        if index == failing:
+            raise KeyboardInterrupt
+        Pace().repeat(Loop([increment(Counter())]), 10**15, stop)
+
+    with pytest.raises(KeyboardInterrupt):
+        in_order(task, 2, 2)
 
 
 def test_an_array_with_gaps_is_refused():
