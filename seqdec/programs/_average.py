@@ -25,8 +25,10 @@ class Average:
         self._losses, self._risk, self._w = losses, risk, w
         self.feasible, self.has_gradient = losses.problem.feasible, losses.problem.has_gradient
         self.region = as_region(self.feasible, start.size)
+        is_flat = self.feasible._linear(start.size) is not None
+        self._is_box = start.size == 1 or (is_flat and not self.region.row_low.size)
         self._rng = np.random.default_rng(0)
-        self.best, self.least = start, math.inf
+        self.best, self.least = self._nearest(start), math.inf
         if math.isinf(self.value(start)):
             raise InputError(
                 f"F is not a finite number at x = {show(start)} for some draw. Give bounds within "
@@ -100,7 +102,7 @@ class Average:
         return slopes
 
     def _nearest(self, x: Array) -> Array:
-        if self.region.row_low.size or self.feasible._linear(x.size) is None:
+        if not self._is_box:
             return self.feasible.project(x)
         return np.clip(x, self.region.low, self.region.high)
 

@@ -44,9 +44,7 @@ def minimise(losses: Losses, risk: Risk, w: Array, start: Array) -> tuple[Array,
 
 def _along_the_line(average: Average) -> bool:
     """Bracket the best of a coarse grid, and say whether the grid showed only that one dip."""
-    low, high = average.feasible.project([[-1e3 * FARTHEST], [1e3 * FARTHEST]])[:, 0]
-    if average.region.row_low.size:  # a projection from so far is not accurate
-        low, high = average.region.low[0], average.region.high[0]
+    low, high = average.region.low[0], average.region.high[0]
     if high - low < FARTHEST:
         grid = np.linspace(low, high, 25)
     else:
@@ -64,8 +62,6 @@ def _along_the_line(average: Average) -> bool:
                 break
             points = sorted([*points, further])
             average.value(np.array([further]))
-            if average.best[0] not in points:  # the set's rows cut the line short
-                points = sorted([*points, average.best[0]])
         centre = average.best[0]
         left, right = points[max(at - 1, 0)] - centre, points[min(at + 1, len(points) - 1)] - centre
         optimize.minimize_scalar(

@@ -18,7 +18,7 @@ def as_region(feasible: FeasibleSet, dim: int) -> Lp:
         if isinstance(feasible, Ball):
             box = Box(feasible.center - feasible.radius, feasible.center + feasible.radius)
         linear = box._linear(dim)
-    return Lp(
+    region = Lp(
         np.zeros(dim),
         np.vstack([linear.A_ub, linear.A_eq]),
         np.append(np.full(len(linear.b_ub), -math.inf), linear.b_eq),
@@ -27,6 +27,16 @@ def as_region(feasible: FeasibleSet, dim: int) -> Lp:
         linear.high,
         np.zeros(dim, dtype=bool),
     )
+    return _as_interval(region) if dim == 1 else region
+
+
+def _as_interval(line: Lp) -> Lp:
+    """With one column, every row is a bound."""
+    used = line.matrix[:, 0] != 0
+    ends = np.sort(np.column_stack([line.row_low, line.row_high])[used] / line.matrix[used])
+    low, high = np.append(line.low, ends[:, 0]).max(), np.append(line.high, ends[:, 1]).min()
+    none = np.zeros(0)
+    return Lp(line.cost, line.matrix[:0], none, none, low[None], high[None], line.integer)
 
 
 def as_feasible_set(lp: Lp) -> FeasibleSet:

@@ -13,6 +13,7 @@ from seqdec.problems import (
     MaxAffine,
     MeanEstimation,
     Newsvendor,
+    Polyhedron,
     PooledTesting,
     Simplex,
     Simulator,
@@ -85,6 +86,12 @@ def test_the_answer_lies_in_the_feasible_set():
     on_simplex = programs.saa(on_rows(lambda x, w: w[1:] @ x, bounds=Simplex(), sense="max"))
     assert on_ball.x == pytest.approx(-2 * mean / np.linalg.norm(mean), abs=1e-3)
     assert on_simplex.x == pytest.approx([0, 0, 1], abs=1e-6)
+
+
+@pytest.mark.parametrize("bounds", [Ball(radius=0.02), Polyhedron(A_ub=[[3]], b_ub=[0.06])])
+def test_every_set_on_a_line_is_an_interval(bounds):
+    best = programs.saa(on_rows(lambda x, w: (x[0] - w[3]) ** 2, dim=1, bounds=bounds))
+    assert best.x == pytest.approx([0.02])
 
 
 def test_the_worst_case_balances_the_two_extreme_demands():
