@@ -47,6 +47,7 @@ class Feed:
 
     def __init__(self, width: int, paths: int) -> None:
         self.shape = (width, paths)
+        self.rows: Array = np.empty((0, *self.shape))
         self._row_bytes = 8 * width * paths
         self.cursor = np.array([0, self._row_bytes], dtype=np.int64)  # address, stride
 
@@ -54,12 +55,12 @@ class Feed:
         """Play `rows` next. The first `advance` moves to the first of them."""
         if rows.shape[1:] != self.shape or rows.dtype != np.float64 or not rows.flags.c_contiguous:
             raise TypeError(f"A feed of {self.shape} floats cannot play {rows.shape} {rows.dtype}.")
-        self._rows = rows
+        self.rows = rows
         self._start = address_of(rows)
         self.cursor[0] = self._start - self._row_bytes
 
     def current(self) -> Array:
-        row: Array = self._rows[(int(self.cursor[0]) - self._start) // self._row_bytes]
+        row: Array = self.rows[(int(self.cursor[0]) - self._start) // self._row_bytes]
         return row
 
 
@@ -91,13 +92,14 @@ class Packed:
         self._table = np.array(self._words, dtype=np.int64)
         self.address: int = address_of(self._table)
 
-    def has_arrays_of(self, other: "Packed") -> bool:
-        pairs = zip(self._arrays, other._arrays, strict=True)
-        return all(ours is theirs or ours.size == theirs.size == 0 for ours, theirs in pairs)
-
-    def overwrite(self, other: "Packed") -> None:
-        """Hold another's arguments, of the same layout, at this table's address."""
-        self._table[:], self._arrays = other._table, other._arrays
+    def overwrite(self, attributes: Attributes) -> bool:
+        """Replace the first argument, if both it and the new one hold the same names of floats."""
+        fields = attributes.read()
+        if self.layout[0] != ("record", tuple(fields), (("float",),) * len(fields)):
+            return False
+        if fits := all(type(value) is float for value in fields.values()):
+            struct.pack_into(f"{len(fields)}d", self._table.data, 0, *fields.values())
+        return fits
 
     def _add(self, argument: Any) -> Layout:
         if isinstance(argument, np.ndarray):

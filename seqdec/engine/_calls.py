@@ -8,6 +8,7 @@ from collections.abc import Callable, Hashable, Iterable
 from typing import Any, Protocol, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from seqdec._checks import Integers
 from seqdec._parts import is_built_in
@@ -70,18 +71,18 @@ class Call(Native):
             packed = Packed(arguments)
             self._compile(packed, "compile_kernel", kernel, packed.layout)
 
-    def adopt(self, other: Step) -> bool:
-        """Take the numbers of a call that differs in nothing else, and say whether it was one.
+    def adopt(self, owner: object) -> bool:
+        """Take the numbers of another `self` of the same class, and say whether that was possible.
 
         Loops that hold this call then need not be built again.
         """
-        if not (isinstance(other, Call) and self.native and other.native):
+        old, *others = self.arguments
+        if not (self.native and isinstance(old, Attributes) and type(owner) is type(old.owner)):
             return False
-        if self.native[0] != other.native[0] or not self.packed.has_arrays_of(other.packed):
-            return False
-        self.packed.overwrite(other.packed)
-        self.arguments = other.arguments
-        return True
+        new = Attributes(owner, old.method)
+        if adopted := self.packed.overwrite(new):
+            self.arguments = (new, *others)
+        return adopted
 
     def _interpret(self) -> None:
         with np.errstate(all="ignore"):  # as in compiled code: divergence is reported later
@@ -136,6 +137,16 @@ def advance(feed: Feed) -> Call:
 def increment(counter: Counter) -> Call:
     """The call that adds one to a counter."""
     return Call(_increment, counter.cell)
+
+
+def copy(source: NDArray[Any], target: NDArray[Any]) -> Call:
+    """The call that copies an array of 64-bit entries."""
+    return Call(_copy, *(each.reshape(-1).view(np.int64) for each in (source, target)))
+
+
+def _copy(source: Integers, target: Integers) -> None:
+    for i in range(target.size):
+        target[i] = source[i]
 
 
 def _advance(cursor: Integers) -> None:

@@ -16,6 +16,10 @@ class Pace:
     def __init__(self) -> None:
         self._passes = 1
 
+    def is_brief(self, times: int) -> bool:
+        """Whether so many passes are known to take one stretch at most."""
+        return times <= self._passes
+
     def repeat(self, loop: Loop, times: int, stop: threading.Event | None = None) -> None:
         while times:
             if stop is not None and stop.is_set():

@@ -95,6 +95,10 @@ class Paths:
             _Stream.TESTING, paths, draws, total, timing, lambda these: np.full(len(these), step)
         )
 
+    def has_kept_testing(self, paths: range, total: int, step: int) -> bool:
+        timing = step if self._source._transient else None
+        return len(self._kept.get((_Stream.TESTING, paths, timing), ())) >= total
+
     def _timing(self, schedule: Schedule) -> Hashable:
         return schedule.key if self._source._transient else None
 

@@ -1,17 +1,41 @@
 """Powell's figure 5.6: the state, the decision, the transition and the objective."""
 
+import functools
 import threading
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from seqdec._checks import Array, Flags
 from seqdec._workspace import Workspace
-from seqdec.engine import BLOCK, Block, Call, Feed, Loop, Pace, Step, advance, aligned, increment
+from seqdec.engine import (
+    BLOCK,
+    Block,
+    Call,
+    Feed,
+    Loop,
+    Pace,
+    Step,
+    advance,
+    aligned,
+    copy,
+    increment,
+)
 from seqdec.model._paths import Paths
 from seqdec.model._setup import Setup
 
 _SEGMENT = 2**18  # a block's draws in memory at a time, unless they are all kept
 _RUNAWAY = 1e12
+
+
+class Ending(NamedTuple):
+    """An episode's results, with a row for each path."""
+
+    x: Array
+    final: Array
+    cumulative: Array
+    diverged: Flags
 
 
 class Search:
@@ -62,19 +86,23 @@ class Search:
             increment(block.n),
         ]
 
-        self._point = aligned(block.dim, lanes)
-        self._tested, tested, self._away, self._score = (aligned(lanes) for _ in range(4))
-        self._settle_final, self._settle_cumulative = (
-            Call(_settle, total, count, self._away, -problem.sign * np.inf, self._score)
-            for total, count in ((self._tested, setup.test_draws), (self._total, 1))
+        self._point, safe = aligned(block.dim, lanes), aligned(block.dim, lanes)
+        self._tested, tested, self._away = (aligned(lanes) for _ in range(3))
+        self._scores, worst = aligned(2, lanes), -problem.sign * np.inf
+        self._settle = Loop(
+            [
+                Call(_settle, self._tested, setup.test_draws, self._away, worst, self._scores[0]),
+                Call(_settle, self._total, 1, self._away, worst, self._scores[1]),
+            ]
         )
-        self._watch = Call(_flag_runaways, block.x, self._point, self.limit, self._away)
+        self._copy_x = copy(block.x, self._point)
+        self._watch = Call(_flag_runaways, block.x, self._point, self.limit, self._away, safe)
         self._project_answer = Loop(problem.feasible._bind(self._point))
         self._test_w = Feed(problem.source.width, lanes)
         self._test = Loop(
             [
                 advance(self._test_w),
-                problem._bind_values(self._point, self._test_w, tested),
+                problem._bind_values(safe, self._test_w, tested),
                 Call(_accumulate, tested, self._tested),
             ]
         )
@@ -122,21 +150,58 @@ class Search:
 
     def final(self) -> Array:
         """The mean of F(answer, Ŵ) over each path's testing draws."""
-        diverged, total, n = self.diverged(), self.setup.test_draws, self.block.n.current()
-        self._point[:, diverged] = np.nan
+        total, n = self.setup.test_draws, self.block.n.current()
+        self.diverged()
         self._tested.fill(0)
         for first in range(0, total, self._segment):
             draws = range(first, min(first + self._segment, total))
             self._test_w.load(self._paths.testing(self._which, draws, total, n))
             self._testing.repeat(self._test, len(draws), self.stop)
-        self._settle_final()
-        return self._score.copy()
+        self._settle()
+        return np.array(self._scores[0])
 
     def cumulative(self) -> Array:
         """The sum of F(xⁿ, Wⁿ⁺¹) so far. A step that takes several draws is scored on its last."""
         self.diverged()
-        self._settle_cumulative()
-        return self._score.copy()
+        self._settle()
+        return np.array(self._scores[1])
+
+    def recorded(self, loop: Loop, final: bool) -> Callable[[], Ending] | None:
+        """The episode that has just ended, to be run again in one call to compiled code.
+
+        It has to be brief, and end on its last iterate, and its draws must all have been kept.
+        """
+        paths, which, setup, block = self._paths, self._which, self.setup, self.block
+        tests = setup.test_draws if final else 0
+        if not (
+            loop.native
+            and self._test.native
+            and self._answer.read() is block.x
+            and self._running.is_brief(setup.steps)
+            and self._testing.is_brief(tests)
+            and paths.has_kept(which, setup.schedule)
+            and paths.has_kept_testing(which, tests, setup.steps)
+        ):
+            return None
+        self.start(paths, which)
+        self.load()
+        if final:
+            self._test_w.load(paths.testing(which, range(tests), tests, setup.steps))
+        self._tested.fill(0)
+        changing = (*block.arrays, self.w.cursor, self._test_w.cursor, self._tested)
+        steps: list[Step] = [copy(each.copy(), each) for each in changing]
+        steps += [Loop(loop.steps, setup.steps), self._copy_x, self._watch]
+        return functools.partial(
+            self._replay,
+            Loop([*steps, Loop(self._test.steps, tests), self._settle]),
+            (self.w.rows, self._test_w.rows),
+        )
+
+    def _replay(self, episode: Loop, draws: object) -> Ending:
+        """`draws` keeps alive what the feeds' saved cursors point into."""
+        episode()
+        final, cumulative = self._scores.copy()
+        return Ending(self.block.x.T.copy(), final, cumulative, self._away.astype(bool))
 
 
 def _set_limit(length: float, x: Array, limit: Array) -> None:
@@ -145,11 +210,15 @@ def _set_limit(length: float, x: Array, limit: Array) -> None:
             limit[path] = max(limit[path], _RUNAWAY * (length + abs(x[i, path])))
 
 
-def _flag_runaways(x: Array, answer: Array, limit: Array, away: Array) -> None:
+def _flag_runaways(x: Array, answer: Array, limit: Array, away: Array, safe: Array) -> None:
+    """`safe` is the answer, with NaN for a runaway's, so that F is not tested there."""
     for i in range(x.shape[0]):
         for path in range(x.shape[1]):
             near = (abs(x[i, path]) <= limit[path]) & (abs(answer[i, path]) <= limit[path])
             away[path] = (away[path] if i else 0.0) if near else 1.0
+    for i in range(x.shape[0]):
+        for path in range(x.shape[1]):
+            safe[i, path] = np.nan if away[path] else answer[i, path]
 
 
 def _settle(total: Array, count: int, away: Array, worst: float, score: Array) -> None:

@@ -12,6 +12,7 @@ from seqdec._checks import Array, Flags, InputError, integer
 from seqdec.engine import BLOCK, Loop
 from seqdec.model import Paths, Purpose, Search, Setup
 from seqdec.model._paths import ALLOWANCE
+from seqdec.model._search import Ending
 from seqdec.simulation import _workers
 from seqdec.simulation._deciders import Decider, as_decider
 from seqdec.simulation._stepper import Stepper, may_read_sign_changes
@@ -69,38 +70,42 @@ class Simulation:
         else:
             pieces = self._run_share(range(self.count), decider, final, cumulative)
         x, finals, totals, diverged = _joined(pieces)
-        diverged |= np.isinf(finals) | np.isinf(totals)
+        for scores, wanted in ((finals, final), (totals, cumulative)):
+            if wanted:
+                diverged |= np.isinf(scores)
+            else:
+                scores.fill(np.nan)
         return Outcomes(x, finals, totals, diverged, self._setup_for(decider).steps)
+
+    def each(
+        self, decider: Decider, episode: Callable[[Search, Loop], Result], *, scoring: bool
+    ) -> list[Result]:
+        """Call `episode` on each group of paths, started, with the loop that steps it."""
+
+        def task(stepper: Stepper, which: range) -> Result:
+            return episode(stepper.search, stepper.start(decider, which))
+
+        return self._map(task, decider, range(self.count), scoring, counting=True)
 
     def _run_share(
         self, share: range, decider: Decider, final: bool, cumulative: bool
-    ) -> list[tuple[Any, ...]]:
-        def episode(search: Search, loop: Loop) -> tuple[Any, ...]:
-            search.run(loop)
-            unknown = np.full(search.block.paths, np.nan)
-            return (
-                search.answer().T.copy(),
-                search.final() if final else unknown,
-                search.cumulative() if cumulative else unknown,
-                search.diverged(),
-            )
+    ) -> list[Ending]:
+        def task(stepper: Stepper, which: range) -> Ending:
+            return stepper.play(decider, which, final, cumulative)
 
-        counting = may_read_sign_changes(decider)
-        return self.each(decider, episode, scoring=cumulative, counting=counting, share=share)
+        return self._map(task, decider, share, cumulative, may_read_sign_changes(decider))
 
     def _setup_for(self, decider: Decider) -> Setup:
         return self.setup.using(**decider.parts) if decider.parts else self.setup
 
-    def each(
+    def _map(
         self,
+        task: Callable[[Stepper, range], Result],
         decider: Decider,
-        episode: Callable[[Search, Loop], Result],
-        *,
+        share: range,
         scoring: bool,
-        counting: bool = True,
-        share: range | None = None,
+        counting: bool,
     ) -> list[Result]:
-        """Call `episode` on each group of paths, started, with the loop that steps it."""
         setup = self._setup_for(decider)
         # Only the latest parts' searches are kept, or a tuner would pile them up.
         parts = (setup.gradient, setup.direction, setup.answer, scoring, counting)
@@ -108,29 +113,29 @@ class Simulation:
         if parts != latest:
             _checked_count(setup, self.count)
             self._idle = parts, (idle := {})
+        work = self.count * setup.schedule.draws(setup.steps) * setup.problem.dim
+        threads = self._threads if decider.parallel and work >= _WORTH_A_THREAD else 1
+        groups = list(_groups(share.stop, self._lanes(decider, threads), share.start))
 
-        def start(which: range) -> tuple[Stepper, Loop]:
+        def take(lanes: int) -> Stepper:
             try:
-                stepper = idle.setdefault(len(which), []).pop()
+                return idle.setdefault(lanes, []).pop()
             except IndexError:
-                search = Search(setup, len(which), scoring=scoring, counting=counting)
-                stepper = Stepper(search, fuse)
-            return stepper, stepper.start(decider, self.paths, which)
+                search = Search(setup, lanes, scoring=scoring, counting=counting)
+                return Stepper(search, self.paths, self.repeated and work >= _WORTH_FUSING)
 
-        def finish(index: int, stop: threading.Event | None) -> Result:
-            stepper, loop = start(groups[index]) if index else first
+        def run(index: int, stop: threading.Event | None) -> Result:
+            stepper = take(len(groups[index]))
             stepper.search.stop = stop
-            result = episode(stepper.search, loop)
-            idle[stepper.search.block.paths].append(stepper)
+            result = task(stepper, groups[index])
+            idle[len(groups[index])].append(stepper)
             return result
 
-        work = self.count * setup.schedule.draws(setup.steps) * setup.problem.dim
-        fuse = self.repeated and work >= _WORTH_FUSING
-        threads = self._threads if decider.parallel and work >= _WORTH_A_THREAD else 1
-        share = share or range(self.count)
-        groups = list(_groups(share.stop, self._lanes(decider, threads), share.start))
-        first = start(groups[0])
-        return in_order(finish, len(groups), threads if first[1].native else 1)
+        if min(threads, len(groups)) > 1:
+            first = take(len(groups[0]))
+            threads = threads if first.prepare(decider, groups[0]) else 1
+            idle[len(groups[0])].append(first)
+        return in_order(run, len(groups), threads)
 
     def _lanes(self, decider: Decider, threads: int) -> int:
         """Several blocks at once if x is small, where Python's share of a trial would be large."""
@@ -191,7 +196,7 @@ class Simulation:
         return state | {"_idle": (None, {}), "_threads": 1}  # a copy is one worker among several
 
 
-def _joined(pieces: list[tuple[Any, ...]]) -> Iterable[Any]:
+def _joined(pieces: list[Ending]) -> Iterable[Any]:
     return pieces[0] if len(pieces) == 1 else map(np.concatenate, zip(*pieces, strict=True))
 
 

@@ -2,15 +2,20 @@
 
 import math
 import time
+from collections.abc import Callable
 from typing import Any
+
+import numpy as np
 
 from seqdec._parts import is_built_in
 from seqdec.engine import Call, Loop, fused, is_confined, names_in
 from seqdec.model import Paths, Search
+from seqdec.model._search import Ending
 from seqdec.policies import Policy
 from seqdec.simulation._deciders import Decider
 
 _FEWEST_FUSED = 64  # paths
+_MOST_RECORDS = 16  # each holds a copy of its paths' initial state
 _RACES, _RACE_STEPS = 7, 32
 
 _fusion_pays: dict[Any, bool] = {}
@@ -18,34 +23,76 @@ _fusion_pays: dict[Any, bool] = {}
 
 def may_read_sign_changes(decider: Decider) -> bool:
     """Counting them is up to a quarter of a step's work, and most built-in rules never look."""
-    kind: Any = type(getattr(decider, "policy", None))
-    if not (issubclass(kind, Policy) and is_built_in(kind) and kind._bind is Policy._bind):
-        return True
-    return "sign_changes" in names_in(kind.step_size)
+    policy = _plain_policy(decider)
+    return policy is None or "sign_changes" in names_in(type(policy).step_size)
+
+
+def _plain_policy(decider: Decider) -> Policy | None:
+    """A built-in policy that is nothing but its `step_size`."""
+    policy = getattr(decider, "policy", None)
+    plain = isinstance(policy, Policy) and type(policy)._bind is Policy._bind
+    return policy if plain and is_built_in(type(policy)) else None
 
 
 class Stepper:
-    def __init__(self, search: Search, fuse: bool) -> None:
-        self.search, self._fuse = search, fuse and search.block.paths >= _FEWEST_FUSED
+    def __init__(self, search: Search, paths: Paths, fuse: bool) -> None:
+        self.search, self._paths = search, paths
+        self._fuse = fuse and search.block.paths >= _FEWEST_FUSED
         self._decider: Decider | None = None
         self._reusable: Call | None = None
+        self._records: dict[tuple[range, bool], Callable[[], Ending] | None] = {}
 
-    def start(self, decider: Decider, paths: Paths, which: range) -> Loop:
+    def start(self, decider: Decider, which: range) -> Loop:
         """Start these paths, and return the loop of a decision and the transition."""
-        search = self.search
-        search.start(paths, which)
-        if decider is not self._decider or self._reusable is None:
-            decide = decider.bind(search)
-            if self._reusable is None or not self._reusable.adopt(decide):
-                self._reusable = None
-                self._loop = Loop([decide, *search.transition])
-                if self._fuse and self._loop.native:
-                    self._loop = self._faster(self._loop, paths, which)
-                self._reusable = decide if is_confined(decide, search.block) else None
-            self._decider = decider
+        self.prepare(decider, which)
+        self.search.start(self._paths, which)
         return self._loop
 
-    def _faster(self, plain: Loop, paths: Paths, which: range) -> Loop:
+    def play(self, decider: Decider, which: range, final: bool, cumulative: bool) -> Ending:
+        """A whole episode, whose scores mean nothing unless they were asked for.
+
+        From its third time on, Python has no part in a brief one.
+        """
+        search, key = self.search, (which, final)
+        self.prepare(decider, which)
+        if record := self._records.get(key):
+            return record()
+        search.start(self._paths, which)
+        search.run(self._loop)
+        ending = Ending(
+            search.answer().T.copy(),
+            search.final() if final else np.empty(len(which)),
+            search.cumulative() if cumulative else np.empty(len(which)),
+            search.diverged(),
+        )
+        if key in self._records:
+            self._records[key] = search.recorded(self._loop, final)
+        elif self._reusable and len(self._records) < _MOST_RECORDS:
+            self._records[key] = None
+        return ending
+
+    def prepare(self, decider: Decider, which: range) -> bool:
+        """Make the loop this decider's, and say whether it is compiled."""
+        if not self._adopts(decider):
+            search = self.search
+            decide = decider.bind(search)
+            self._reusable, self._records = None, {}
+            self._loop = Loop([decide, *search.transition])
+            if self._fuse and self._loop.native:
+                self._loop = self._faster(self._loop, which)
+            self._reusable = decide if is_confined(decide, search.block) else None
+        self._decider = decider
+        return self._loop.native is not None
+
+    def _adopts(self, decider: Decider) -> bool:
+        if self._reusable is None or decider is self._decider:
+            return self._reusable is not None
+        policy = _plain_policy(decider)
+        if policy is None or policy.memory_size(self.search.block.dim):
+            return False
+        return self._reusable.adopt(policy)
+
+    def _faster(self, plain: Loop, which: range) -> Loop:
         """The loop, or its fused form if that is faster. Their results are the same.
 
         One kernel that does not vectorise slows all that it is fused with, and only a race tells.
@@ -59,10 +106,10 @@ class Stepper:
         if key not in _fusion_pays:
             best = [math.inf, math.inf]
             for index in [0, 1] * _RACES:
+                search.start(self._paths, which)
                 rivals[index].times.cell[0] = search.load(_RACE_STEPS)
                 began = time.perf_counter()
                 rivals[index]()
                 best[index] = min(best[index], time.perf_counter() - began)
-                search.start(paths, which)
             _fusion_pays[key] = best[1] < best[0]
         return joined if _fusion_pays[key] else plain

@@ -1,3 +1,4 @@
+import math
 import threading
 import tracemalloc
 
@@ -8,6 +9,7 @@ from scipy import stats
 
 from seqdec import InputError, StochasticGradientEnv, Uncertain, evaluate
 from seqdec.engine import Call, Counter, Loop, Pace, _compiler, _pace, increment
+from seqdec.gradients import SPSA
 from seqdec.model._search import _accumulate
 from seqdec.policies import Kesten
 from seqdec.problems import Newsvendor
@@ -98,6 +100,19 @@ def test_threads_group_sizes_and_the_memory_allowance_change_no_bit(monkeypatch)
         simulation = Simulation(setup, 900, 0, threads=threads, allowance=allowance, repeated=wide)
         for _ in range(2):
             np.testing.assert_equal(simulation.run(Kesten()), expected)
+
+
+@pytest.mark.parametrize("wanted", [{}, {"final": False}, {"cumulative": False}])
+def test_a_recorded_episode_gives_the_same_bits(wanted, monkeypatch):
+    monkeypatch.setattr(_pace, "_PATIENCE", math.inf)
+    options = {"gradient": SPSA(batch=2), "direction": "adam"}
+    setup = setup_of(StochasticGradientEnv(PROBLEM, stats.uniform(0, 20), 30, **options))
+    simulation, steps = Simulation(setup, 600, 0), (1, 0.5, 0.2, 1e15, 0.7)
+    outcomes = [simulation.run(Kesten(scale, 3), **wanted) for scale in steps]
+    assert all(all(idle[0]._records.values()) for idle in simulation._idle[1].values())
+    assert outcomes[3].diverged.any()
+    for scale, found in zip(steps, outcomes, strict=True):
+        np.testing.assert_equal(found, Simulation(setup, 600, 0).run(Kesten(scale, 3), **wanted))
 
 
 def test_draws_beyond_the_allowance_are_not_held():

@@ -35,7 +35,7 @@ def assert_alike(env, policies):
 
 def test_a_fused_step_gives_the_same_bits(fusing, monkeypatch, newsvendor):
     monkeypatch.setattr(_stepper, "_fusion_pays", Always())
-    fewer, more = assert_alike(newsvendor, [Kesten(1, 10), Kesten(0.3, 2)])
+    fewer, more = assert_alike(newsvendor, [Kesten(scale, 2) for scale in (1, 0.3, 2, 0.5)])
     assert max(fewer) < min(more)
 
 
