@@ -1,6 +1,7 @@
 """Minimise a noisy black box, with no tuning beforehand."""
 
 from seqdec.search._asktell import AskTell, Trial
+from seqdec.search._compare import compare
 from seqdec.search._minimize import minimize
 
-__all__ = ["AskTell", "Trial", "minimize"]
+__all__ = ["AskTell", "Trial", "compare", "minimize"]

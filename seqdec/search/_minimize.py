@@ -106,7 +106,7 @@ def minimize(
     def result(stop: str | None) -> Any:
         saver.save()
         nfev, njev = before.nfev + caller.nfev, before.get("njev", 0) + caller.njev
-        return search._current().result(nfev, njev, search._nonfinite(), stop)
+        return search._run.result(nfev, njev, search._nonfinite(), stop)
 
     try:
         while trials := search.ask():

@@ -1,6 +1,7 @@
 """One search from its start to its result, whoever makes the evaluations."""
 
 import contextlib
+import hashlib
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -50,7 +51,7 @@ class Run:
         self.method, self.settings, self.task = method, settings, Task(settings)
         self._failure: str | None = None
         self._confirmed = np.empty(0)
-        self._asking = self._steps()
+        self._asking, self._searching = self._steps(), True
         self.request: Request | None = None
         self._advance(None)
 
@@ -59,14 +60,14 @@ class Run:
 
     def wind_up(self) -> None:
         """Stop searching, and ask only for the estimate at the answer so far."""
-        if self.task.allowance < self.settings.budget and self.request is not None:
+        if self._searching:
             self._asking = self._confirm()
             self._advance(None)
 
     def seed(self, draw: int) -> int:
         """The seed of a draw, small enough for a program in any language."""
-        sequence = np.random.SeedSequence(self.settings.seed, spawn_key=(1, int(draw)))
-        return int(sequence.generate_state(1)[0] >> 1)
+        digest = hashlib.blake2s(b"%d %d" % (self.settings.seed, draw), digest_size=4).digest()
+        return int.from_bytes(digest) >> 1
 
     def _advance(self, reply: Any) -> None:
         try:
@@ -87,7 +88,7 @@ class Run:
     def _confirm(self) -> Asking[None]:
         """Evaluate the answer on draws that played no part in choosing it."""
         task, count = self.task, self.settings.confirm
-        task.allowance = self.settings.budget
+        task.allowance, self._searching = self.settings.budget, False
         with contextlib.suppress(Failed):
             if count:
                 values = (yield from task.ask(task.answer[None], count)).values
@@ -140,6 +141,6 @@ class Run:
         if settings.statistic is None:
             estimate = Estimate._of(sample)
             return estimate.mean, estimate.stderr
-        rng = np.random.default_rng(np.random.SeedSequence(settings.seed, spawn_key=(2,)))
+        rng = np.random.default_rng(np.random.SeedSequence(settings.seed, spawn_key=(1,)))
         again = [settings.summary(rng.choice(sample, sample.size)) for _ in range(_RESAMPLES)]
         return settings.summary(sample), float(np.std(again, ddof=1))

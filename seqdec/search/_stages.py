@@ -3,88 +3,129 @@
 import numpy as np
 
 from seqdec._checks import Array
-from seqdec.search._descent import Design, Plan, descend
-from seqdec.search._survey import Shape, find_scale, survey, survey_cost
+from seqdec.search._descent import Descent, Design, descend
+from seqdec.search._gains import Plan, gains_for
+from seqdec.search._survey import (
+    SIGNIFICANT,
+    Shape,
+    find_scale,
+    short_of_bounds,
+    survey,
+    survey_cost,
+    twists,
+    within_room,
+)
 from seqdec.search._task import Asking, Task, deviation, mean
 
 _FIRST_RADIUS = 0.3  # of the scale of x
-_LENGTH = 3  # pairs in a stage, for each variable and unit of effort
-_FIRST_STAGE = 1 / 25  # of the budget, at most, unless one unit of effort takes more
+_FIRST_STAGE = 1 / 25  # of the budget, unless one unit of effort takes more
 _LAST = 3  # a stage takes all that is left if that is less than this many times its length
-_LIMIT = 1.0
 
 
 class Stages:
+    """Each stage takes `effort` replicates to survey and to check, and `effort` · `unit` steps."""
+
     def __init__(self, task: Task, design: Design) -> None:
         self.task, self.design = task, design
         self.x = task.settings.x0
-        self.unit = min(_LENGTH * (task.dim + 3), max(task.left // 16, 4))
+        self.unit = min(3 * (task.dim + 3), max(task.left // 16, 4))
         self.effort = max(1, int(_FIRST_STAGE * task.left / (2 * self.unit)))
-        self.caution = 1.0
+        self.caution, self.noise = 1.0, np.inf
         self.weight = 0.0
         """The pairs that have been averaged into x since it last made clear progress."""
+        self.limit = task.scale()
+        """The radii that noise alone may widen a survey to."""
 
     def run(self) -> Asking[None]:
         task = self.task
-        scale = yield from find_scale(task)
-        unbounded = np.isinf(task.low) & np.isinf(task.high)
-        self.limit = (
-            _LIMIT * scale * np.select([scale == task.extent / 2, unbounded], [0.6, 1.5], 0.75)
-        )
-        shape = yield from self._first_survey(_FIRST_RADIUS * scale)
+        shape = yield from self._first_survey()
         earlier = shape.x
         while task.left >= 2:
-            self.x = before = shape.x
-            pairs, checks = self.unit * self.effort, 2 * self.effort
-            if last := task.left < _LAST * 2 * pairs + survey_cost(task, self._replicates):
-                checks = min(checks, task.left // 40)
-                pairs = (task.left - 3 * checks) // 2
-            plan = Plan(pairs, self._replicates, 0.2 if self.weight else 0.5, self.caution)
-            found, on_bounds = yield from descend(task, shape, plan, self.design)
-            if not (checks := min(checks, task.left // 3)):
+            shape = yield from self._until_free(shape)
+            if not shape.free.any():
                 return
-            error = yield from self._judge(shape, plan, found, on_bounds, checks)
+            self.x = before = shape.x
+            twist = yield from twists(task, shape, max(1, self._replicates // 2))
+            plan, checks, last = self._plan(shape)
+            if plan.pairs == 0:
+                return
+            gains = gains_for(task, shape, twist, plan)
+            descent = yield from descend(task, shape, plan, gains, self.design)
+            if checks == 0:
+                return
+            error = yield from self._judge(shape, descent, checks)
             if last:
                 return
-            self.limit = np.maximum(
-                self.limit, np.isinf(task.extent) * np.abs(self.x) * 0.6 * _LIMIT
-            )
-            radius = shape.radius / 2 if self.x is before else shape.next_radius(self.limit)
-            if np.nansum((self.x - before) * (before - earlier) / shape.radius**2) > 0:
+            radius = self._next_radius(shape)
+            if np.nansum((self.x - before) / shape.radius * (before - earlier) / shape.radius) > 0:
                 yield from self._follow_trend(self.x - earlier, checks, error)
             earlier = before
-            shape = yield from survey(task, self.x, radius, self._replicates)
+            shape = yield from survey(task, self.x, radius, self._replicates, shape)
 
     @property
     def _replicates(self) -> int:
-        return max(2, self.effort)
+        return max(2 + self.task.settings.common, self.effort)
 
-    def _first_survey(self, radius: Array) -> Asking[Shape]:
+    def _plan(self, shape: Shape) -> tuple[Plan, int, bool]:
+        """The next stage, the replicates in its check, and whether it is the last."""
+        left, pairs, checks = self.task.left, self.unit * self.effort, 2 * self.effort
+        if last := left < _LAST * 2 * pairs + survey_cost(self.task, self._replicates):
+            checks = min(checks, left // 40)
+            pairs = (left - 3 * checks) // 2
+        noise = min(shape.noise, max(self.noise, shape.noise / 4))
+        return Plan(pairs, noise, self.weight > 0 or last, self.caution), checks, last
+
+    def _next_radius(self, shape: Shape) -> Array:
+        if self.x is shape.x:
+            return shape.radius / 2  # the stage was undone
+        if self.weight:
+            return shape.next_radius(np.zeros(self.task.dim), self.limit)
+        reached = np.where(np.isinf(self.task.extent), 0.6 * np.abs(self.x), 0)
+        self.limit = np.maximum(self.limit, reached)
+        return shape.next_radius(np.abs(self.x - shape.x) / 2, self.limit)
+
+    def _until_free(self, shape: Shape) -> Asking[Shape]:
+        """While no variable can move, look closer, until one can or nothing closer matters."""
+        task = self.task
+        while not shape.free.any():
+            task.report(shape.x, 0.0)
+            radius = within_room(task, shape.x, shape.next_radius(0 * self.limit, self.limit))
+            if not (radius < shape.radius)[shape.radius > 1e-9 * self.limit].any():
+                break
+            shape = yield from survey(task, shape.x, radius, self._replicates)
+        return shape
+
+    def _first_survey(self) -> Asking[Shape]:
         """Survey, and again while the radii are far too large or too small."""
         task = self.task
+        scale = yield from find_scale(task)
+        unbounded = np.isinf(task.low) & np.isinf(task.high)
+        self.limit = scale * np.select([scale == task.extent / 2, unbounded], [0.6, 1.5], 0.75)
+        radius = _FIRST_RADIUS * scale
         floor = 0.75 * task.left + survey_cost(task, self._replicates)
+        trend = 0.0
         while True:
             shape = yield from survey(task, self.x, radius, self._replicates)
-            self.x, radius = shape.x, shape.next_radius(self.limit, least=0.01)
-            misfit = np.abs(np.log(radius / shape.radius))
-            if task.left < floor or not ((misfit > 1.25).mean() > 0.3 or (misfit > 3).any()):
+            self.x, radius = shape.x, shape.next_radius(shape.distance / 2, self.limit, 100)
+            change = np.nan_to_num(np.log(within_room(task, self.x, radius) / shape.radius))
+            misfit = (np.abs(change) > 1.25).mean() > 0.3 or (change < -3).any()
+            if task.left < floor or not misfit or trend * change.sum() < 0:
                 return shape
+            trend = change.sum()
 
-    def _judge(
-        self, shape: Shape, plan: Plan, found: Array, on_bounds: Array, checks: int
-    ) -> Asking[float]:
+    def _judge(self, shape: Shape, descent: Descent, checks: int) -> Asking[float]:
         """Compare a stage's end with its start, and return the comparison's standard error.
 
         A clear loss is undone, and a clear gain is kept. Anything else is averaged in.
         """
-        task, x = self.task, self.x
+        task, x, (found, on_bounds, weight, noise) = self.task, self.x, descent
         points = [x, found, on_bounds][: 2 + (on_bounds != found).any()]
         values = yield from task.observe(np.array(points), checks)
         if task.settings.common:
             values = values - values[:, :1]
             spread = max(shape.noise, deviation(values)[1] / 2**0.5)
         else:
-            spread = max(shape.noise, deviation(values).min())
+            spread, self.noise = max(shape.noise, deviation(values).min()), noise
         levels, error = mean(values), float(spread * (2 / checks) ** 0.5)
         gain = levels[0] - levels[1]
         snap = (on_bounds != found) & (levels[-1] <= np.fmin(*levels[:2]) + 1.5 * error)
@@ -92,7 +133,6 @@ class Stages:
             self.weight, self.caution = 0.0, self.caution / 2
             self.effort *= 2 if self.caution < 0.3 else 1
         else:
-            weight = plan.pairs * (1 - plan.skip)
             if gain > 3 * error:
                 self.weight = 0.0
             else:
@@ -107,16 +147,17 @@ class Stages:
     def _follow_trend(self, move: Array, checks: int, error: float) -> Asking[None]:
         """Two stages went the same way, as they do along a valley: try doubling strides."""
         task, base = self.task, self.x
-        nearest, furthest = base + 0.75 * (task.low - base), base + 0.75 * (task.high - base)
         for stride in 2.0 ** np.arange(10):
             if task.left <= 8 * checks:
                 break
-            further = task.project(np.clip(base + stride * move, nearest, furthest))
+            further = task.project(short_of_bounds(task, base, base + stride * move))
             points = np.array([self.x, further])
-            here, there = mean((yield from task.observe(points, (checks + 1) // 2)))
-            if here - there > 2 * error:
+            values = yield from task.observe(points, checks)
+            gains = values[:, :1] - values[:, 1:]
+            gain, doubt = mean(gains)[0], max(error, deviation(gains)[0] / checks**0.5)
+            if gain > SIGNIFICANT * doubt:
                 task.answer = self.x = further
-            elif not here - there > -1.5 * error or stride >= 8:
+            elif not gain > -doubt or stride >= 8:
                 break
         if self.x is not base:
             self.weight, self.effort = 0.0, max(1, self.effort // 2)

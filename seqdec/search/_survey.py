@@ -7,10 +7,10 @@ import numpy as np
 from seqdec._checks import Array, Flags
 from seqdec.search._task import Asking, Task, deviation, mean, ranked
 
+SIGNIFICANT = 2.5  # standard errors
 _CLEAR = 5.0  # standard errors at which a curvature has been measured well enough
 _TOWARDS_BOUND = 0.75  # of the way; costs often blow up on the bound itself
 _LONGEST_STEP = 4.0  # radii to the foot of a parabola
-_POOL = 1
 _ROUNDING = 16 * np.finfo(np.float64).eps
 
 
@@ -29,6 +29,8 @@ class Shape(NamedTuple):
     """The two values of t that were probed, (2, dim)."""
     pinned: Flags
     """Where x is on a bound that the slope presses it against."""
+    shared: bool
+    """Whether all the axes were probed together, so that only their means are known."""
 
     @property
     def curvature(self) -> Array:
@@ -36,40 +38,52 @@ class Shape(NamedTuple):
         least = np.maximum(self.bend_error, np.abs(self.slope) / _LONGEST_STEP)
         return np.maximum(np.abs(self.bend), least)
 
-    def next_radius(self, limit: Array, least: float = 0.25) -> Array:
-        """Radii at which the bend is just clear of the noise, and that reach the parabola's foot.
+    @property
+    def free(self) -> Flags:
+        return ~self.pinned & (self.radius > 0) & np.isfinite(self.curvature)
 
-        They pass `limit` only where the slope shows beyond doubt that the foot is further off.
-        """
-        slope, bend = np.abs(self.slope), np.maximum(np.abs(self.bend), self.bend_error)
-        factor = np.maximum(
-            np.sqrt(_CLEAR * self.bend_error / bend), (slope - self.slope_error) / bend
-        )
+    @property
+    def distance(self) -> Array:
+        """How far off the parabola's foot is at least, beyond doubt."""
+        slope = np.where(self.pinned, 0, np.abs(self.slope) - 3 * self.slope_error)
+        return np.asarray(self.radius * slope / (np.abs(self.bend) + 2 * self.bend_error))
+
+    def next_radius(self, at_least: Array, limit: Array, shrink: float = 4) -> Array:
+        """Radii up to `limit` at which the bend is just clear of the noise."""
+        factor = np.sqrt(_CLEAR * self.bend_error / np.maximum(np.abs(self.bend), self.bend_error))
         # A steep rise from a bound may hide a dip that is nearer to it than the probes were.
-        factor = np.where(self.pinned, _CLEAR * self.slope_error / slope, factor)
-        sure = (slope - 3 * self.slope_error) / (bend + 2 * self.bend_error)
-        most = np.fmax(limit / self.radius, np.where(self.pinned, 0, sure))
-        factor = np.where(np.isnan(factor), 0.2, np.minimum(factor, most))
-        return np.asarray(self.radius * np.clip(factor, least, _LONGEST_STEP))
+        closer = np.minimum(_CLEAR * self.slope_error / np.abs(self.slope), 0.5)
+        factor = np.where(self.pinned, closer, np.where(np.isnan(factor), 0.2, factor))
+        if self.shared:
+            at_least = self.radius * np.sqrt(np.nanmean((at_least / self.radius).clip(0) ** 2))
+        wanted = np.fmax(np.minimum(factor * self.radius, limit), at_least)
+        return np.clip(wanted, self.radius / shrink, _LONGEST_STEP * self.radius)
 
 
 def find_scale(task: Task) -> Asking[Array]:
     """The guessed scale of x, widened until f is seen to change along a diagonal."""
-    x, scale, widest = task.settings.x0, task.scale(), task.extent / 2
+    x, widest = task.settings.x0, task.extent / 2
+    scale = guess = task.scale()
     replicates, floor = int(np.clip(task.left // 150, 2, 20)), max(0.8 * task.left, 30)
     while (scale < widest).any() and task.left > floor:
         move = 0.7 * np.where(x < 0, -scale, scale)
-        values = yield from task.observe(np.array([x, x + move, x - move]), replicates)
-        if task.settings.common:
-            values = values - values[:, :1]
-        spread, change = deviation(values), np.ptp(mean(values))
+        points = short_of_bounds(task, x, np.array([x, x + move, x - move]))
+        values = yield from task.observe(points, replicates)
+        spread = deviation(values[:, 1:] - values[:, :1] if task.settings.common else values)
+        change = np.ptp(mean(values))
         error = np.sqrt(2 * np.mean(spread**2) / replicates)
-        # A start of zero says nothing of the scale, so it takes more to show that 1 is right.
-        clear = not change <= (3 if x.any() else 4.5) * error
-        if clear or spread.max() > (5 if replicates > 4 else 1e3) * spread.min():
+        # A start other than zero is a hint at the scale: easily confirmed, and hard to overrule.
+        hinted = x.any() and scale is guess
+        uneven = spread.max() > (5 if replicates > 4 else 1e3) * spread.min()
+        if not change <= (2.5 if hinted else 6) * error or (uneven and (hinted or not x.any())):
             return scale
         scale = np.minimum(4 * scale, widest)
-    return scale if (scale >= widest).all() or not x.any() else task.scale()
+    return scale if (scale >= widest).all() or not x.any() else guess
+
+
+def short_of_bounds(task: Task, x: Array, points: Array) -> Array:
+    """The points, held back where they would go too far from x towards a bound."""
+    return np.clip(points, *(x + _TOWARDS_BOUND * (end - x) for end in (task.low, task.high)))
 
 
 def survey_cost(task: Task, replicates: int) -> int:
@@ -78,10 +92,12 @@ def survey_cost(task: Task, replicates: int) -> int:
 
 def _lines(task: Task) -> int:
     """One line for each axis if the budget allows; else one that is shared by them all."""
-    return task.dim if 25 * task.dim <= task.allowance // task.settings.samples else 1
+    return task.dim if task.dim <= min(task.allowance // task.settings.samples // 25, 500) else 1
 
 
-def survey(task: Task, x: Array, radius: Array, replicates: int) -> Asking[Shape]:
+def survey(
+    task: Task, x: Array, radius: Array, replicates: int, previous: Shape | None = None
+) -> Asking[Shape]:
     """Fit a parabola along each axis, through x and two probes.
 
     If f is not finite at x, the survey moves to a probe where it is, or widens until there is one.
@@ -109,7 +125,11 @@ def survey(task: Task, x: Array, radius: Array, replicates: int) -> Asking[Shape
     else:
         rises = mean(probes) - mean(centre)
         noise = _pooled(np.append(deviation(probes), np.repeat(deviation(centre), 2)))
-    noise = max(noise, _ROUNDING * float(np.nanmax(np.abs(centre))), 1e-300)
+    if previous is not None:
+        # A few replicates may agree by chance. Noise in a common difference shrinks with its span.
+        span = np.nanmedian(np.abs(far) / previous.radius) if task.settings.common else 1.0
+        noise = max(noise, previous.noise * min(float(span), 1.0) / 3)
+    noise = max(noise, _ROUNDING * float(np.nanmedian(np.abs(values))), 1e-300)
     line, share = np.arange(task.dim) % count, task.dim / count
 
     def combine(of_far: Array, of_near: Array) -> tuple[Array, Array]:
@@ -122,7 +142,9 @@ def survey(task: Task, x: Array, radius: Array, replicates: int) -> Asking[Shape
     straight = np.abs(bend) < 2 * bend_error
     slope, slope_error = np.where(straight, [chord, chord_error], [slope, slope_error]) / share**0.5
     bend, bend_error = _shrunk(bend, bend_error) if share == 1 else (bend, bend_error)
-    pinned = ((x == task.low) | (x == task.high)) & (slope > slope_error) & (share == 1)
+    pinned = (
+        ((x == task.low) | (x == task.high)) & (slope > SIGNIFICANT * slope_error) & (share == 1)
+    )
     sign = np.sign(far)
     return Shape(
         x,
@@ -130,11 +152,20 @@ def survey(task: Task, x: Array, radius: Array, replicates: int) -> Asking[Shape
         sign * slope,
         bend / share,
         slope_error,
-        bend_error / share,
+        bend_error / min(share, 3),  # a shared probe flatters each axis, so ask more of it
         noise,
         np.array([sign, sign * near]),
         pinned,
+        share > 1,
     )
+
+
+def within_room(task: Task, x: Array, radius: Array) -> Array:
+    """The radii that a survey at x can use."""
+    room = task.room(x)
+    radius = np.where(room > radius / 8, np.minimum(radius, 2 * room), radius)
+    least = 1e3 * _ROUNDING * np.abs(x) + 1e-150
+    return task.evened(np.minimum(np.maximum(radius, least), task.extent / 2))
 
 
 def _probes(task: Task, x: Array, radius: Array) -> tuple[Array, Array]:
@@ -143,12 +174,10 @@ def _probes(task: Task, x: Array, radius: Array) -> tuple[Array, Array]:
     That is −1, or less far if a bound is in the way, or ½ if x is all but on the bound.
     """
     above, below = task.high - x, x - task.low
-    room = np.minimum(above, below)
-    radius = np.where(room > radius / 30, np.minimum(radius, 2 * room), radius)
-    radius = np.minimum(np.maximum(radius, 1e3 * _ROUNDING * np.abs(x) + 1e-150), task.extent / 2)
-    back = np.fmin(_TOWARDS_BOUND * room / radius, 1)
+    radius = within_room(task, x, radius)
+    back = np.fmin(_TOWARDS_BOUND * task.room(x) / radius, 1)
     sign = np.where(back < 1, np.where(above > below, 1, -1), task.rng.choice([-1, 1], task.dim))
-    return sign * task.evened(radius), np.where(back < 1 / 8, 0.5, -back)
+    return sign * radius, np.where(back < 1 / 8, 0.5, -back)
 
 
 def _pooled(deviations: Array) -> float:
@@ -162,7 +191,7 @@ def _pooled(deviations: Array) -> float:
 def _shrunk(bend: Array, error: Array) -> tuple[Array, Array]:
     """The bends, drawn towards their mean as far as noise explains their spread (James, Stein)."""
     known = np.isfinite(bend)
-    if known.sum() < 3 or not _POOL:
+    if known.sum() < 3:
         return bend, error
     weights = (error[known].min() / error[known]) ** 2
     centre = np.average(bend[known], weights=weights)
@@ -171,13 +200,13 @@ def _shrunk(bend: Array, error: Array) -> tuple[Array, Array]:
     return bend + pull * (centre - bend), error * np.sqrt(1 - pull / 2)
 
 
-def twists(task: Task, shape: Shape, free: Flags, replicates: int) -> Asking[Array | None]:
+def twists(task: Task, shape: Shape, replicates: int) -> Asking[Array | None]:
     """The mixed second derivatives among the free axes; `None` unless they are worth their cost."""
-    axes = np.flatnonzero(free)
+    axes = np.flatnonzero(shape.free)
     cost = (axes.size**2 + axes.size + 1) * replicates
-    clarity = np.median((shape.bend / shape.bend_error)[free])
-    possible = task.boxed and axes.size > 1 and _lines(task) == task.dim
-    if not (possible and cost <= task.left / 8 and clarity > _CLEAR):
+    clarity = np.median((shape.bend / shape.bend_error)[axes])
+    possible = task.boxed and axes.size > 1 and not shape.shared
+    if not (possible and cost <= task.left / 8 and clarity > _CLEAR * axes.size**0.5):
         return None
     far, near = shape.sides[:, axes]
     i, j = np.triu_indices(axes.size, 1)

@@ -100,6 +100,10 @@ class Task:
         telling = self.extent < (1e3 * size.max() if self.settings.x0.any() else 1e6)
         return self.evened(np.where(telling, self.extent / 2, size))
 
+    def room(self, x: Array) -> Array:
+        """The distance to the nearer bound along each axis."""
+        return np.minimum(self.high - x, x - self.low)
+
     def evened(self, scales: Array) -> Array:
         """Scales that projection respects: only a box lets each axis have its own."""
         return scales if self.boxed else np.full(self.dim, np.median(scales))

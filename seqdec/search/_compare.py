@@ -1,0 +1,224 @@
+"""Black-box methods and step-size policies, on the same paths and the same budget."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from seqdec._checks import Array, InputError, choice, show
+from seqdec._display import Table, Tabular
+from seqdec.gradients import SPSA
+from seqdec.model import Algorithm, Search, Setup
+from seqdec.policies import Policy
+from seqdec.search._run import Run, as_method
+from seqdec.search._settings import Settings
+from seqdec.search._task import Method, Reply, Request
+from seqdec.simulation import Estimate, Simulation, setup_of
+from seqdec.simulation._estimate import columns
+from seqdec.simulation._evaluate import score
+from seqdec.simulation._simulation import default_paths
+
+_FROM_VALUES = [name for name in Method.members if name != "ellipsoid"]
+_ARGUMENTS = ("method", "options", "policy", "jac", "common", "samples", "integrality")
+
+
+@dataclass(frozen=True, eq=False)
+class Row:
+    name: str
+    final: Estimate
+    regret: Estimate | None
+    behind: Estimate
+    """How much worse it is than the first row, path by path."""
+    x: Array
+    """The answers, (paths, dim)."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison(Tabular):
+    """The rows, best first. `comparison["compass"]` is one of them."""
+
+    rows: list[Row]
+    budget: int
+    left_out: dict[str, str]
+    """Why each method that is missing from a comparison of them all cannot run."""
+
+    def __getitem__(self, name: str) -> Row:
+        rows = {row.name: row for row in self.rows}
+        return rows[choice("row", name, rows)]
+
+    def _table(self) -> Table:
+        cells = [
+            (row.name, row.final, row.regret or "not known", row.behind if place else None)
+            for place, row in enumerate(self.rows)
+        ]
+        title = f"{len(self.rows[0].x):,} paths of {self.budget:,} evaluations, 95% intervals"
+        notes = [f"Left out {name}: {reason}" for name, reason in self.left_out.items()]
+        return Table(("method", "final", "regret", "behind the best"), cells, 1, title, notes)
+
+    def _records(self) -> list[dict[str, Any]]:
+        names = ("final", "regret", "behind")
+        return [{"method": row.name, **columns(row, names)} for row in self.rows]
+
+
+def compare(env: Any, methods: Any = "all", paths: int | None = None, seed: int = 0) -> Comparison:
+    """Score black-box methods and policies on paths 0, 1, … of `seed`: 30 of them by default.
+
+    `methods` is a list, or a dict by label. Each entry is a method's name, "all" for those that
+    need only values, a dict of `minimize`'s arguments, or a policy, which runs as in `evaluate`.
+    All get the same starts, draws and testing draws, and as many evaluations as `env` spends.
+    Methods use common random numbers if the environment's gradient does.
+    """
+    given = setup_of(env)
+    budget = given.budget
+    if given.budget_in == "steps":
+        budget = given.schedule.evaluations(given.steps)
+    arguments = given.arguments()
+    arguments.update(budget=budget, budget_in="evaluations")
+    simulation = Simulation(
+        Setup(**arguments), default_paths(given, 30) if paths is None else paths, seed
+    )
+    results, left_out = {}, {}
+    for name, (entry, optional) in _entries(methods).items():
+        if isinstance(entry, Policy | Algorithm):
+            scored = score(simulation, entry)
+            results[name] = scored.x, scored.per_path
+            continue
+        try:
+            runs = _Runs(simulation, entry)
+        except InputError as error:
+            if not optional:
+                raise
+            left_out[name] = str(error)
+        else:
+            results[name] = runs.results()
+    if not results:
+        raise InputError(" ".join(["No method can run here.", *dict.fromkeys(left_out.values())]))
+    return Comparison(_ranked(results, given.problem.sign), budget, left_out)
+
+
+def _entries(methods: Any) -> dict[str, tuple[Any, bool]]:
+    """Each entry by its label, and whether it may be left out."""
+    listed = methods
+    if isinstance(methods, str) or not isinstance(methods, Iterable):
+        listed = [methods]
+    labelled = listed.items() if isinstance(listed, Mapping) else ((None, each) for each in listed)
+    entries: dict[str, tuple[Any, bool]] = {}
+    for label, entry in labelled:
+        found: list[tuple[str, Any]]
+        if isinstance(entry, str):
+            names = _FROM_VALUES if entry == "all" else [entry]
+            found = [(name, {"method": name, "jac": name == "ellipsoid"}) for name in names]
+        elif isinstance(entry, Mapping):
+            found = [(entry.get("method", "spsa"), dict(entry))]
+        elif isinstance(entry, Policy | Algorithm):
+            found = [(entry.name, entry)]
+        else:
+            raise InputError(
+                "Each of methods must be a method's name, a dict of minimize's arguments, or a "
+                f"policy with its parameters, got {show(entry)}."
+            )
+        for name, each in found:
+            name = str(name if label is None or len(found) > 1 else label)
+            if name in entries:
+                raise InputError(f"Two methods are called {name!r}. Label them in a dict.")
+            entries[name] = each, len(found) > 1
+    return entries
+
+
+def _ranked(results: Mapping[str, tuple[Array, dict[str, Array]]], sign: float) -> list[Row]:
+    losses = {
+        name: each.get("regret", -sign * each["final"]) for name, (_, each) in results.items()
+    }
+    order = sorted(losses, key=lambda name: losses[name].mean())
+    rows = []
+    for name in order:
+        (x, per_path), loss = results[name], losses[name]
+        regret = Estimate._of(per_path["regret"]) if "regret" in per_path else None
+        behind = np.subtract(loss, losses[order[0]], out=loss.copy(), where=np.isfinite(loss))
+        rows.append(Row(name, Estimate._of(per_path["final"]), regret, Estimate._of(behind), x))
+    return rows
+
+
+class _Runs:
+    """One method on every path of a simulation. Its k-th draw is the path's k-th draw of W."""
+
+    def __init__(self, simulation: Simulation, entry: dict[str, Any]) -> None:
+        for key in entry:
+            choice("argument of a compared method", key, _ARGUMENTS)
+        self._simulation, setup = simulation, simulation.setup
+        self._problem = problem = setup.problem
+        if problem.source._transient:
+            raise InputError(
+                "These methods take W's distribution to be fixed, and here it changes."
+            )
+        self._method = as_method(entry.get("method", "spsa"), entry.get("options"))
+        self._arguments = {
+            "jac": False,
+            "common": getattr(setup.gradient, "common", False),
+            "confirm": 0,
+            **dict.fromkeys(("policy", "statistic", "samples", "integrality", "constraints")),
+            **{key: entry[key] for key in entry if key not in ("method", "options")},
+        }
+        if self._arguments["jac"] and not problem.has_gradient:
+            raise InputError(f"jac is true, but this {type(problem).__name__} has no gradient.")
+        # A schedule with a draw for every evaluation.
+        steps = (setup.budget + 1) // 2
+        self._schedule = Setup(problem, setup.x0, steps, gradient=SPSA(common=False)).schedule
+        self._start(0)
+
+    def _start(self, path: int) -> Run:
+        origin, feasible = (
+            self._simulation.paths.origin(range(path, path + 1)),
+            self._problem.feasible,
+        )
+        x0, budget = feasible.project(origin.x[0]), self._simulation.setup.budget
+        if self._arguments["integrality"] is not None:
+            x0 = np.where(self._arguments["integrality"], np.round(x0), x0)
+        settings = Settings(x0, feasible, budget, int(origin.keys[0]), **self._arguments)
+        return Run(self._method, settings)
+
+    def results(self) -> tuple[Array, dict[str, Array]]:
+        """The answers, and each path's "final" and, if it is known, "regret"."""
+        simulation, setup = self._simulation, self._simulation.setup
+        scorer, answers, finals = Search(setup, 1, scoring=False), [], []
+        evaluate = _Evaluator(self._problem)
+        for path in range(simulation.count):
+            run, which = self._start(path), range(path, path + 1)
+            draws = simulation.paths.training(which, range(setup.budget), self._schedule)[..., 0]
+            while run.request is not None:
+                run.reply(evaluate(run.request, draws))
+            answers.append(run.task.answer)
+            scorer.start(simulation.paths, which)
+            scorer.block.x[:, 0] = run.task.answer
+            finals.append(scorer.final()[0])
+        x, per_path = np.array(answers), {"final": np.array(finals)}
+        exact = simulation.expected(np.where(np.isinf(finals)[:, None], np.nan, x), setup.steps)
+        if exact is not None and exact[1] is not None:
+            per_path["regret"] = exact[1]
+        return x, per_path
+
+
+class _Evaluator:
+    """A problem's kernels, as a cost to minimise. They are bound once for each size of request."""
+
+    def __init__(self, problem: Any) -> None:
+        self._problem = problem
+        self._bound: dict[tuple[int, tuple[str, ...]], Any] = {}
+
+    def __call__(self, request: Request, draws: Array) -> Reply:
+        problem, (count, dim) = self._problem, request.points.shape
+        if (key := (count, request.needs)) not in self._bound:
+            if len(self._bound) > 100:
+                self._bound.clear()
+            x, w = np.empty((dim, count)), np.empty((problem.source.width, count))
+            values, gradients = np.full(count, np.nan), np.full((dim, count), np.nan)
+            steps = [problem._bind_values(x, w, values)] if "value" in request.needs else []
+            if "gradient" in request.needs:
+                steps.append(problem._bind_gradients(x, w, gradients))
+            self._bound[key] = x, w, values, gradients, steps
+        x, w, values, gradients, steps = self._bound[key]
+        x[:], w[:] = request.points.T, draws[request.draws].T
+        for step in steps:
+            step()
+        return Reply(-problem.sign * values, -problem.sign * gradients.T)
