@@ -69,7 +69,8 @@ def one_each(action: Any, paths: int) -> Array:
         if given.dtype.kind not in "iuf":
             raise TypeError
     except (TypeError, ValueError):
-        raise InputError(f"The action must be a number, got {show(action)}.") from None
+        hint = " A model's predict returns a pair: use its first." * isinstance(action, tuple)
+        raise InputError(f"The action must be a number, got {show(action)}.{hint}") from None
     if given.size != paths or given.shape not in ((), (paths,), (paths, 1)):
         wanted = (1,) if paths == 1 else (paths, 1)
         raise InputError(f"The action must have shape {wanted}, got shape {given.shape}.")

@@ -138,6 +138,11 @@ def test_a_model_is_asked_in_batches_on_the_same_paths():
     assert model.calls == [(size, state, True) for size in (256, 44) for state in (None, 1, 2)]
 
 
+def test_a_models_whole_answer_is_refused_as_an_action(newsvendor):
+    with pytest.raises(InputError, match="predict returns a pair: use its first"):
+        seqdec.evaluate(for_agents(newsvendor), Model().predict, paths=1)
+
+
 def test_batches_of_the_plain_observation():
     env, policy = gymnasium.make(NEWSVENDOR, budget=10), Kesten(1, 3)
     scores = [seqdec.evaluate(env, each, 300) for each in (policy, Batched(policy.agent()))]

@@ -7,7 +7,7 @@ from seqdec.policies.learned._belief import _Believing, learn, one_step_model
 
 @dataclass(frozen=True)
 class CostFunction(_Believing):
-    """A cost function approximation: the step that minimises a corrected model of the next error.
+    """A cost function approximation: minimises a corrected model of the next error.
 
         αₙ = argmin  −2 · gain · pull · α + (caution · overshoot + jitter) · α²
 
