@@ -7,6 +7,7 @@ Times are seconds of CPU on one thread, the least of --repeats runs.
 import argparse
 import contextlib
 import io
+import tempfile
 import time
 from collections.abc import Callable
 from importlib.metadata import version
@@ -49,7 +50,11 @@ def farmer() -> TwoStage:
 
 
 def rival_gap(solver: str) -> tuple[float, float]:
-    with contextlib.redirect_stdout(io.StringIO()):
+    with (
+        tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder,
+        contextlib.chdir(folder),  # mpi-sppy writes a log where it runs
+        contextlib.redirect_stdout(io.StringIO()),
+    ):
         from mpisppy.confidence_intervals.mmw_ci import MMWConfidenceIntervals
         from mpisppy.utils.config import Config
 

@@ -111,6 +111,19 @@ def test_sampled_bounds_cover_the_optimum_of_a_profit():
     assert programs.solve(program, 20, test_samples=2000).lower == found.lower
 
 
+def test_whole_numbers_in_the_second_stage():
+    # Only whole papers sell, so the demands count as 2 and 6.
+    sell = Stage([15], [[1], [1]], "<=", [0, Random([2.5, 6.5])], link=[[-1], [0]], integer=True)
+    program = TwoStage(Stage([-5]), sell, "max")
+    best = programs.solve(program)
+    assert (best.value, best.evpi.mean, program.expected(2.9)) == pytest.approx((30, 10, 15.5))
+
+
+def test_a_time_limit_is_an_error_when_nothing_was_found(farmer):
+    with pytest.raises(InputError, match="time limit"):
+        programs.solve(farmer, method="l_shaped", time_limit=1e-9)
+
+
 def test_a_sampled_decision_that_can_fail_has_one_finite_bound():
     found = programs.solve(must_cover(stats.norm(5, 1)), 5)
     assert (found.upper.mean, found.value) == (math.inf, found.lower.mean)

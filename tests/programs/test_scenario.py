@@ -19,6 +19,7 @@ def test_published_sample_sizes():
     assert programs.scenario_size(3, 0.1, 0.1, "exact") == 52
     sizes = [programs.scenario_size(10, risk, 1e-5, "exact") for risk in (0.1, 0.05, 0.01)]
     assert sizes == [285, 581, 2942]
+    assert programs.violation_size(0.01, 0.05) == math.ceil(5000 * math.log(40))
     assert programs.scenario_size(1, 0.01, 0.05, "exact") == math.ceil(math.log(0.05, 0.99))
 
 

@@ -54,7 +54,7 @@ def run(
     if json:
         print_json(_document(program, solution) | {"samples": samples, "seed": seed})
     else:
-        how = "sampled, with 95% intervals" if samples else "all listed"
+        how = "sampled, with 95% intervals" if samples and not solution.exact else "all listed"
         print(f"{program._summary()}, {how}; {solution.method}, {program.sense}imised")
         table = solution._table()
         print_table(table.header, table.rows)

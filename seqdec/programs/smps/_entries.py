@@ -124,9 +124,8 @@ class Entries:
         for (line, _), value in zip(written, values, strict=True):
             if not 0 <= value <= 1:
                 raise line.error(f"A probability must be from 0 to 1, got {value:g}.")
-        texts = (line.fields[index].upper().replace("D", "E") for line, index in written)
-        places = (int(decimal.Decimal(text).normalize().as_tuple().exponent) for text in texts)
-        rounding = min(max(sum(10.0 ** min(p, 0) for p in places), 1e-4), _MOST_ROUNDING)
+        places = (int(decimal.Decimal(str(value)).as_tuple().exponent) for value in values)
+        rounding = min(max(sum(10.0**p for p in places), 1e-4), _MOST_ROUNDING)
         total, line = math.fsum(values), written[0][0]
         summary = f"The probabilities of {of} sum to {total:.10g}"
         if abs(total - 1) > rounding + 1e-12:
