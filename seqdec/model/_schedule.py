@@ -34,7 +34,8 @@ class Schedule:
             )
         if self.steps > most:
             raise InputError(f"With growing batches, budget is at most {most:,}, got {budget:,}.")
-        last = self.draws(self.steps) - self.draws(self.steps - 1)
+        self.largest_step = last = self.draws(self.steps) - self.draws(self.steps - 1)
+        """The most draws that one step takes."""
         if last > MOST_DRAWS_IN_A_STEP:
             raise InputError(
                 f"The last step would take {last:,} draws, and the limit is "

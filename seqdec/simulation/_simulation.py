@@ -21,6 +21,7 @@ from seqdec.simulation._threads import cores, in_order
 MOST_PATHS = 10**7
 MOST_ANSWER_ENTRIES = 10**8
 MOST_DRAWS = 10**12
+MOST_NUMBERS_IN_A_STEP = 2**24
 
 _WORTH_FUSING, _WORTH_A_THREAD = 10**6, 2 * 10**6  # draws times dimensions
 _WIDEST = 4  # blocks times dimensions, whose state still fits the fastest caches
@@ -115,7 +116,7 @@ class Simulation:
             self._idle = parts, (idle := {})
         work = self.count * setup.schedule.draws(setup.steps) * setup.problem.dim
         threads = self._threads if decider.parallel and work >= _WORTH_A_THREAD else 1
-        groups = list(_groups(share.stop, self._lanes(decider, threads), share.start))
+        groups = list(_groups(share.stop, self._lanes(setup, decider, threads), share.start))
 
         def take(lanes: int) -> Stepper:
             try:
@@ -137,12 +138,16 @@ class Simulation:
             idle[len(groups[0])].append(first)
         return in_order(run, len(groups), threads)
 
-    def _lanes(self, decider: Decider, threads: int) -> int:
-        """Several blocks at once if x is small, where Python's share of a trial would be large."""
-        if not (self.repeated and decider.parallel and self._is_compiled):
-            return decider.lanes
-        blocks = min(_WIDEST // self.setup.problem.dim, -(-self.count // BLOCK) // threads)
-        return BLOCK * max(blocks, 1)
+    def _lanes(self, setup: Setup, decider: Decider, threads: int) -> int:
+        """The paths that step together: a block, as a rule.
+
+        Several blocks if x is small, where Python's share of a trial would be large; part of one
+        if a single step's draws would otherwise fill the memory.
+        """
+        lanes = decider.lanes
+        if self.repeated and decider.parallel and self._is_compiled:
+            lanes *= max(min(_WIDEST // setup.problem.dim, -(-self.count // BLOCK) // threads), 1)
+        return min(lanes, _power_of_two(MOST_NUMBERS_IN_A_STEP // _numbers_in_a_step(setup)))
 
     @functools.cached_property
     def _is_compiled(self) -> bool:
@@ -206,7 +211,15 @@ def _groups(count: int, lanes: int, first: int = 0) -> Iterator[range]:
 
 def _share(count: int, workers: int) -> int:
     """The paths in one task: few enough to keep every worker busy, and never astride two blocks."""
-    return 1 << max(count // (2 * workers), 1).bit_length() - 1
+    return _power_of_two(count // (2 * workers))
+
+
+def _power_of_two(at_most: int) -> int:
+    return 1 << max(at_most, 1).bit_length() - 1
+
+
+def _numbers_in_a_step(setup: Setup) -> int:
+    return setup.schedule.largest_step * setup.problem.source.width
 
 
 def _checked_count(setup: Setup, paths: int) -> int:
@@ -217,6 +230,11 @@ def _checked_count(setup: Setup, paths: int) -> int:
         raise InputError(
             f"paths is {count:,}, but Replay holds {recorded[0]:,} row(s), and a row played twice "
             f"is no new evidence. Pass paths={recorded[0]}."
+        )
+    if (numbers := _numbers_in_a_step(setup)) > MOST_NUMBERS_IN_A_STEP:
+        raise InputError(
+            f"One step of one path would draw {numbers:,} numbers, and the limit is "
+            f"{MOST_NUMBERS_IN_A_STEP:,}. Lower the batch, or share draws with common=True."
         )
     draws = count * (setup.schedule.draws(setup.steps) + setup.test_draws)
     if draws > MOST_DRAWS:

@@ -115,6 +115,18 @@ def test_a_recorded_episode_gives_the_same_bits(wanted, monkeypatch):
         np.testing.assert_equal(found, Simulation(setup, 600, 0).run(Kesten(scale, 3), **wanted))
 
 
+def test_a_large_batch_is_stepped_on_fewer_paths_at_a_time(monkeypatch):
+    env = StochasticGradientEnv(PROBLEM, 0, 2, gradient=SPSA(batch=100))
+    expected = Simulation(setup_of(env), 300, 0).run(Kesten())
+    monkeypatch.setattr(_simulation, "MOST_NUMBERS_IN_A_STEP", 100 * 70)
+    simulation = Simulation(setup_of(env), 300, 0, repeated=True)
+    np.testing.assert_equal(simulation.run(Kesten()), expected)
+    assert max(simulation._idle[1]) == 64
+    monkeypatch.setattr(_simulation, "MOST_NUMBERS_IN_A_STEP", 99)
+    with pytest.raises(InputError, match="100 numbers, and the limit is 99"):
+        evaluate(env, Kesten())
+
+
 def test_draws_beyond_the_allowance_are_not_held():
     env = StochasticGradientEnv(PROBLEM, 0, 40_000)
     evaluate(StochasticGradientEnv(PROBLEM, 0, 1), Kesten(), 2)  # numba's own memory comes first
