@@ -1,7 +1,7 @@
 """`seqdec.minimize`, with its defaults, beside SimOpt's solvers on SimOpt's own problems.
 
-    pip install simoptlib
-    python benchmarks/simopt_testbed.py [--runs 10] [--problems MM1-1,SAN-1] [--keep FOLDER]
+    pip install simoptlib 'mrg32k3a[rust]'
+    python benchmarks/simopt_testbed.py [--runs 10] [--problems all] [--keep FOLDER]
 
 Every solver has the problem's own start and budget. Each answer is scored on replications that no
 solver has seen, the same for all. SimOpt's solvers use common random numbers, as they do by
@@ -31,7 +31,8 @@ OTHERS = ["DYNAMNEWS-1", "IRONORECONT-1", "AMBULANCE-1", "EXAMPLE-1", "FIXEDSAN-
 PEERS = {"SPSA": "SPSA", "ASTRO-DF": "ASTRODF", "Nelder-Mead": "NELDMD", "random": "RNDSRCH"}
 OURS = {"minimize": False, "minimize, common": True}
 SCORING_STREAM, FIRST_OWN_STREAM = 0, 1000  # SimOpt's solvers take streams 2, 3, …
-QUICK = {"CNTNEWS-1", "PARAMESTI-1", "EXAMPLE-1", "SSCONT-1"}  # the rest get half the runs
+# Slow problems get fewer runs: half, unless another share is given here.
+SHARES = {"CNTNEWS-1": 1, "PARAMESTI-1": 1, "EXAMPLE-1": 1, "SSCONT-1": 1, "AMBULANCE-1": 0.2}
 REPLICATIONS = {"MM1-1": 200, "AMBULANCE-1": 200, "CNTNEWS-1": 5000, "PARAMESTI-1": 5000}
 
 
@@ -101,7 +102,7 @@ def print_mean_ranks(title, means):
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--runs", type=int, default=10)
-    parser.add_argument("--problems", default=",".join(NAMED), help=f"or {OTHERS}")
+    parser.add_argument("--problems", default="named", help="named, others, all or names")
     parser.add_argument("--keep", type=Path, help="a folder for the peers' results")
     options = parser.parse_args()
 
@@ -109,8 +110,9 @@ def main():
     print_row("Problem", *OURS, *PEERS)
     print_row("---", *["--:"] * (len(OURS) + len(PEERS)))
     means = {}
-    for name in options.problems.split(","):
-        runs = options.runs if name in QUICK else max(2, options.runs // 2)
+    groups = {"named": NAMED, "others": OTHERS, "all": NAMED + OTHERS}
+    for name in groups.get(options.problems) or options.problems.split(","):
+        runs = max(2, int(options.runs * SHARES.get(name, 0.5)))
         scores = {
             own: [score(name, own_answer(name, seed, common)) for seed in range(runs)]
             for own, common in OURS.items()

@@ -20,7 +20,7 @@ from seqdec.search._settings import Settings
 from seqdec.search._stages import Stages
 from seqdec.search._task import Asking, Method, Task, orthogonal_signs
 
-_STRIDE = 4.0
+_STRIDE = 4.0  # the next unit of x, in distances covered
 
 
 @dataclass(frozen=True)
@@ -100,8 +100,9 @@ def _with_gradients(task: Task) -> Asking[None]:
         last = task.left < 3 * steps
         steps, answer = (task.left, Polyak(0.1)) if last else (steps, Polyak(0.5))
         if task.boxed:
-            units = np.where(scale > 0, scale, 1.0)
-            algorithm = Algorithm(Constant(1), gradients.Exact(), AdaGrad(1e-150), answer)
+            rate = float(scale.max())
+            units = np.where(scale > 0, scale / rate, 1.0)
+            algorithm = Algorithm(Constant(rate), gradients.Exact(), AdaGrad(1e-150), answer)
         else:
             units = np.ones(task.dim)
             algorithm = Algorithm(Constant(math.hypot(*scale)), None, _AdaGradNorm(), answer)
