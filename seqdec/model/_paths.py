@@ -139,9 +139,11 @@ class Paths:
         size = max(1, _CHUNK // (BLOCK * source.width))
         chunks = range(draws.start // size, (draws.stop - 1) // size + 1)
         out = aligned(len(draws), source.width, len(paths))
-        for first, chunk in itertools.product(around[::BLOCK], chunks):
+        places = list(itertools.product(around[::BLOCK], chunks))
+        # Seeding holds the interpreter's lock, and is quicker before draws have filled the cache.
+        generators = [self._rng(stream, first // BLOCK, chunk) for first, chunk in places]
+        for (first, chunk), rng in zip(places, generators, strict=True):
             block, whole = range(first, first + BLOCK), range(chunk * size, (chunk + 1) * size)
-            rng = self._rng(stream, first // BLOCK, chunk)
             drawn = draw(rng, parameters[_within(block, around)], whole, steps_of(whole))
             wanted = drawn[_within(draws, whole), _within(paths, block)]
             out[_within(whole, draws), :, _within(block, paths)] = wanted.swapaxes(1, 2)
