@@ -38,7 +38,8 @@ def timed(function, *arguments, **keywords):
 
 def tuned(env, kind, trials, paths, seed):
     """A family's entry on the leaderboard, and the seconds that fitting and tuning took."""
-    settings = {"seed": seed, "test_paths": 2, "threads": 1}
+    # The estimator is held as it is, so that only the step size differs between rivals.
+    settings = {"seed": seed, "test_paths": 2, "threads": 1, "gradients": setup_of(env).gradient}
     seqdec.evaluate(env, kind(), paths=1)  # loads the compiled code
     result, seconds = timed(seqdec.tune, env, [kind], trials, paths=paths, **settings)
     return result.leaderboard[0], seconds
@@ -70,7 +71,8 @@ def compare(env, paths, test_paths, seed):
         difference = "" if reference is None else Estimate._of(values - reference)
         reference = values if reference is None else reference
         step = step_cost(setup, entry.policy)
-        cells = (entry.name, getattr(score, figure), difference, f"{tuning:.1f}", f"{step:,.0f}")
+        name = entry.name.partition("+")[0]
+        cells = (name, getattr(score, figure), difference, f"{tuning:.1f}", f"{step:,.0f}")
         print("|", " | ".join(map(str, cells)), "|", flush=True)
 
 
