@@ -2,6 +2,7 @@ import os
 from collections.abc import Sequence
 
 from seqdec import plots
+from seqdec._display import Table
 from seqdec.ordering import Orders, SeriesOrders
 from seqdec.ordering._series import quantity
 from seqdec.report._page import Page
@@ -19,10 +20,8 @@ def write_order_report(
         page.lead(f"That is for {only.name}. {only.verdict}")
     else:
         page, table = Page(f"What to order next, for {len(orders):,} series"), orders._table()
-        page.lead("Order the quantities in the third column.")
-        page.table(table)
-        for note in table.notes:
-            page.paragraph(note)
+        page.lead("Order these quantities.")
+        page.table(Table(table.header[:3], [row[:3] for row in table.rows], left=2))
 
     page.heading("Evidence")
     terms = orders.terms
@@ -31,6 +30,11 @@ def write_order_report(
         f"{terms.cost - terms.salvage:g}, so the best order covers demand in {terms.ratio:.0%} of "
         "periods. Cost is the sum of those losses."
     )
+    if len(orders) > 1:
+        header, *rows = ((row[0], *row[3:]) for row in (table.header, *table.rows))
+        page.table(Table(header, rows))
+        for note in table.notes:
+            page.paragraph(note)
     for series in orders.series[:_MOST_IN_DETAIL]:
         _show(page, series)
     if len(orders) > _MOST_IN_DETAIL:

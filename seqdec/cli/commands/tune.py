@@ -77,13 +77,15 @@ def run(
             workers=pool,
             progress=progress,
         )
-    if json:
-        print_json(_document(tuned))
-    else:
-        _print(tuned)
-    warn(tuned.warnings)
-    if out is not None:
-        _write(tuned, envs, out, _command(context))
+    try:
+        if json:
+            print_json(_document(tuned))
+        else:
+            _print(tuned)
+        warn(tuned.warnings)
+    finally:  # a closed pipe must not cost the files, nor a full disk the printed result
+        if out is not None:
+            _write(tuned, envs, out, _command(context))
 
 
 @contextlib.contextmanager
