@@ -198,6 +198,7 @@ def main():
     parser.add_argument("--common", action="store_true", help="use common random numbers")
     options = parser.parse_args()
     methods = options.methods.split(",")
+    np.seterr(over="ignore")  # a cost that overflows is a failed evaluation
 
     def mean_gap(case, method):
         try:

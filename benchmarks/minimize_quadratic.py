@@ -57,7 +57,7 @@ def main():
             start = time.process_time()
             regrets = [regret(solver, seed, *units) for seed in range(runs)]
             seconds[name] += time.process_time() - start
-            cells.append(f"{np.mean(regrets):.3g} ± {stats.sem(regrets):.1g}")
+            cells.append(f"{np.mean(regrets):.3g} ± {stats.sem(regrets):.2g}")
         print(f"| {units[0]:g} | {units[1]:g} |", " | ".join(cells), "|", flush=True)
     for name, total in seconds.items():
         print(f"{name}: {1000 * total / runs / len(UNITS):.0f} ms of CPU a run")

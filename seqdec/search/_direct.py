@@ -68,16 +68,24 @@ class AndersonFerris(_Direct):
             best = int(values.argmin())
             if best > count:
                 edges, best = -edges, best - count
-                if task.left >= 2:
-                    further = np.vstack([x + edges[best - 1], x + 2 * edges[best - 1]])
-                    values = yield from task.estimate(further, self._replicates(task, halvings, 2))
-                    if values[1] < values[0]:
-                        edges, halvings = 2 * edges, halvings - 1
+                if (yield from self._pays_to_expand(task, x, edges[best - 1], halvings)):
+                    edges, halvings = 2 * edges, halvings - 1
             elif best == 0:
                 edges, halvings = edges / 2, halvings + 1
             if best:
                 x, edges = task.project(x + edges[best - 1]), _pivoted(edges, best - 1)
             task.report(x, size)
+
+    def _pays_to_expand(self, task: Task, x: Array, edge: Array, halvings: int) -> Asking[bool]:
+        """Growing past the first size takes four wins in a row, or noise would inflate it."""
+        points = np.vstack([x + edge, x + 2 * edge])
+        for _ in range(1 if halvings > 0 else 4):
+            if task.left < 2:
+                return False
+            near, far = yield from task.estimate(points, self._replicates(task, halvings, 2))
+            if not far < near:
+                return False
+        return True
 
 
 def _pivoted(edges: Array, vertex: int) -> Array:

@@ -47,7 +47,7 @@ class Ellipsoid(Method):
 
     def _search(self, task: Task) -> Asking[None]:
         centre, shape = self._first_ellipsoid(task)
-        best, floor = math.inf, -math.inf
+        best, floor, rounding = math.inf, -math.inf, 0.0
         dim, size = shape.shape[1], 1.0  # the geometric mean of the axes, relative to the first
         across = dim / math.sqrt(dim**2 - 1) if dim > 1 else 1.0
         lengthwise = dim / (dim + 1)
@@ -61,6 +61,13 @@ class Ellipsoid(Method):
                 if value < best:
                     best, task.answer = value, centre
                 floor = max(floor, value - float(np.linalg.norm(slope @ shape)))
+                rounding = max(rounding, 1e-9 * abs(value), 1e-9 * abs(floor))
+                if floor > best + rounding:
+                    task.findings["gap"] = math.inf
+                    raise Failed(
+                        "The values contradict the subgradients. The ellipsoid method needs a "
+                        "convex function without noise, and a radius that holds its minimiser."
+                    )
                 task.findings["gap"] = max(best - floor, 0.0)
                 if floor >= best:
                     task.report(centre, size, task.answer)

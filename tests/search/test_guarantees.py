@@ -53,6 +53,10 @@ class Bowl:
         return value if instead is None else instead
 
 
+def noise_for(way):
+    return 0 if way.get("method") == "ellipsoid" else 0.02
+
+
 def gap(x):
     return np.sum((x - CENTRE) ** 2) - np.sum((BEST - CENTRE) ** 2)
 
@@ -65,7 +69,7 @@ def assert_same(one, other):
 
 @every_way
 def test_bounds_budget_args_and_x0_are_respected_from_a_corner(way):
-    bowl, x0 = Bowl(), np.array(CORNER)
+    bowl, x0 = Bowl(noise_for(way)), np.array(CORNER)
     result = minimize(bowl, x0, ("a", 2), BOUNDS, budget=300, **way)
     low, high = np.transpose(BOUNDS)
     assert np.all((low <= bowl.points) & (bowl.points <= high))
@@ -85,7 +89,7 @@ def test_bounds_budget_args_and_x0_are_respected_from_a_corner(way):
 @every_way
 @pytest.mark.parametrize("budget", [1, 2, 7, 20, 99])
 def test_any_budget_works_or_is_refused_before_a_call(way, budget):
-    bowl = Bowl()
+    bowl = Bowl(noise_for(way))
     if "policy" in way and budget <= 2:
         with pytest.raises(InputError, match="budget"):
             minimize(bowl, CORNER, bounds=BOUNDS, budget=budget, **way)
@@ -116,7 +120,7 @@ def test_runs_repeat_whatever_is_printed_or_was_run_before(way, capsys):
 @every_way
 def test_occasional_nan_and_infinity_are_survived_and_counted(way):
     faults = {1: np.nan, 6: np.inf, 14: -np.inf}
-    bowl = Bowl(fault=lambda call: faults.get(call % 37))
+    bowl = Bowl(noise_for(way), lambda call: faults.get(call % 37))
     result = minimize(bowl, CORNER, bounds=BOUNDS, budget=400, **way)
     count = sum(call % 37 in faults for call in range(1, result.nfev + 1))
     assert result.nonfinite == count > 0

@@ -296,6 +296,15 @@ def test_the_ellipsoid_method_meets_armbrusters_bound(dim):
     assert -1e-9 <= result.fun - program.fun <= result.gap + 1e-9 < 1e-6
 
 
+def test_the_ellipsoid_method_proves_nothing_from_noisy_values():
+    def noisy(x, rng):
+        return x @ x + rng.normal(scale=0.1)
+
+    result = minimize(noisy, [1, 1], (), [(-1, 2.3)] * 2, method="ellipsoid", jac=lambda x: 2 * x)
+    assert (result.success, result.gap) == (False, math.inf)
+    assert "without noise" in result.message
+
+
 def test_the_ellipsoid_method_with_a_curved_constraint_and_an_infeasible_start():
     disc = {"type": "ineq", "fun": lambda x: 1 - x @ x, "jac": lambda x: -2 * x}
     arguments = {"method": "ellipsoid", "jac": np.ones_like, "options": {"radius": 10}}
