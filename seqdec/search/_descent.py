@@ -12,6 +12,7 @@ from seqdec.search._survey import SIGNIFICANT, Shape
 from seqdec.search._task import Asking, Task
 
 _TOWARDS_BOUND = 0.5  # of the way, in one step
+_TRUSTED = 4.0  # radii, within which mixed terms are taken to hold
 
 Design = Callable[[np.random.Generator, int], Array]
 """Gives rows z of mean square 1, such that zzᵀ averages to the identity."""
@@ -25,6 +26,8 @@ class Descent(NamedTuple):
     pairs: int
     """The number in the mean."""
     noise: float
+    cut_short: bool = False
+    """Whether it left the region in which the survey is trusted, and stopped there."""
 
 
 def descend(task: Task, shape: Shape, plan: Plan, gains: Gains, design: Design) -> Asking[Descent]:
@@ -58,6 +61,11 @@ def descend(task: Task, shape: Shape, plan: Plan, gains: Gains, design: Design) 
             step = -alpha / (2 * dim) * rises @ moves[known]
             step = np.clip(step, _TOWARDS_BOUND * (task.low - x), _TOWARDS_BOUND * (task.high - x))
             sound, x = x, task.project(x + step)
+            # A valley curves away from the frame, and steps in a stale one blow up.
+            gone = np.abs((x - start)[free] / shape.radius[free]).max() / _TRUSTED
+            if gains.frame is not None and gone > 1:
+                task.report(x := task.project(start + (x - start) / gone), alpha, start)
+                return Descent(x, x, done + count, np.inf, cut_short=True)
         else:
             x, alpha = sound, 0.0
         if done + count > gains.skip:

@@ -51,6 +51,8 @@ class Stages:
                 return
             gains = gains_for(task, shape, twist, plan)
             descent = yield from descend(task, shape, plan, gains, self.design)
+            if descent.cut_short:
+                checks, last = min(2 * self.effort, task.left // 2), False
             if checks == 0:
                 return
             error = yield from self._judge(shape, descent, checks)
@@ -118,7 +120,7 @@ class Stages:
 
         A clear loss is undone, and a clear gain is kept. Anything else is averaged in.
         """
-        task, x, (found, on_bounds, weight, noise) = self.task, self.x, descent
+        task, x, (found, on_bounds, weight, noise, _) = self.task, self.x, descent
         points = [x, found, on_bounds][: 2 + (on_bounds != found).any()]
         values = yield from task.observe(np.array(points), checks)
         if task.settings.common:
@@ -131,7 +133,7 @@ class Stages:
         snap = (on_bounds != found) & (levels[-1] <= np.fmin(*levels[:2]) + 1.5 * error)
         if gain < -3 * error or np.isnan(levels[1]) > np.isnan(levels[0]):
             self.weight, self.caution = 0.0, self.caution / 2
-            self.effort *= 2 if self.caution < 0.3 else 1
+            self.effort *= 2 if self.caution < 0.3 and not descent.cut_short else 1
         else:
             if gain > 3 * error:
                 self.weight = 0.0

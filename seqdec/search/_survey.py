@@ -50,7 +50,9 @@ class Shape(NamedTuple):
 
     def next_radius(self, at_least: Array, limit: Array, shrink: float = 4) -> Array:
         """Radii up to `limit` at which the bend is just clear of the noise."""
-        factor = np.sqrt(_CLEAR * self.bend_error / np.maximum(np.abs(self.bend), self.bend_error))
+        bend = np.maximum(np.abs(self.bend), self.bend_error)
+        # Without noise, one axis must not dwindle to nothing while the others still matter.
+        factor = np.sqrt(np.fmax(_CLEAR * self.bend_error, np.fmax.reduce(bend) / 50) / bend)
         # A steep rise from a bound may hide a dip that is nearer to it than the probes were.
         closer = np.minimum(_CLEAR * self.slope_error / np.abs(self.slope), 0.5)
         factor = np.where(self.pinned, closer, np.where(np.isnan(factor), 0.2, factor))

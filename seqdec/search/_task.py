@@ -95,7 +95,8 @@ class Task:
         size = np.abs(self.settings.x0)
         typical = float(np.median(size[size > 0])) if size.any() else 1.0
         # An entry somewhat smaller than the others is more likely near zero than in other units.
-        size = np.where((size == 0) | (size > typical / 100), np.maximum(size, typical), size)
+        least = typical * np.where(np.isinf(self.low) & np.isinf(self.high), 1e-4, 1e-2)
+        size = np.where((size == 0) | (size > least), np.maximum(size, typical), size)
         # Bounds such as ±1e9 stand for "no bound", and say nothing about the scale.
         telling = self.extent < (1e3 * size.max() if self.settings.x0.any() else 1e6)
         return self.evened(np.where(telling, self.extent / 2, size))

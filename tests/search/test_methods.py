@@ -47,6 +47,20 @@ def test_a_start_at_zero_without_bounds_finds_the_scale(unit):
     np.testing.assert_allclose(result.x / unit, [1, -2], atol=0.1)
 
 
+@pytest.mark.parametrize("x0", [[-1.2, 1], [0, 0]])
+def test_a_curved_valley_without_noise_is_followed_and_never_left_far(x0):
+    result = minimize(optimize.rosen, x0)
+    np.testing.assert_allclose(result.x, 1, atol=1e-4)
+    assert np.abs(result.history.x).max() < 10
+
+
+def test_a_start_that_is_near_zero_by_chance_is_not_taken_for_a_unit():
+    def bowl(x, rng):
+        return np.sum((x - 1) ** 2) + 0.3 * rng.normal()
+
+    np.testing.assert_allclose(minimize(bowl, [2, 0.002, -1], common=False).x, 1, atol=0.15)
+
+
 def test_fun_is_unbiased_and_its_standard_error_is_right():
     """Random search is the method most likely to end on a lucky draw."""
     errors, squares = [], []
