@@ -57,7 +57,7 @@ def assert_same(one, other):
         {"jac": True},
         {"statistic": np.median, "samples": 3},
     ],
-    ids=str,
+    ids=",".join,
 )
 def test_saving_and_resuming_in_any_order_gives_the_result_of_minimize(arguments, tmp_path):
     arguments = START | {"common": False} | arguments
