@@ -11,9 +11,15 @@ from seqdec._checks import InputError
 from seqdec.cli import commands
 from seqdec.cli._output import printable, warn
 
-app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,  # loading rich's formatter would be a quarter of --help's time
+)
 for module in pkgutil.iter_modules(commands.__path__):
-    app.command(module.name)(importlib.import_module(f"{commands.__name__}.{module.name}").run)
+    run = importlib.import_module(f"{commands.__name__}.{module.name}").run
+    app.command(module.name, short_help=run.__doc__)(run)  # which is otherwise cut short
 
 
 def _print_version(wanted: bool) -> None:

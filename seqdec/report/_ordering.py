@@ -31,8 +31,8 @@ def write_order_report(
         "periods. Cost is the sum of those losses."
     )
     if len(orders) > 1:
-        header, *rows = ((row[0], *row[3:]) for row in (table.header, *table.rows))
-        page.table(Table(header, rows))
+        rows = [(row[0], *row[3:]) for row in table.rows]
+        page.table(Table((table.header[0], *table.header[3:]), rows))
         for note in table.notes:
             page.paragraph(note)
     for series in orders.series[:_MOST_IN_DETAIL]:

@@ -1,5 +1,6 @@
 """Files in stored/ are as users have them, so they are never edited or rebuilt."""
 
+import json
 from pathlib import Path
 
 import pytest
@@ -9,6 +10,7 @@ from seqdec.answers import Polyak
 from seqdec.directions import Adam
 from seqdec.gradients import SPSA
 from seqdec.policies import Constant, Kesten
+from seqdec.search import AskTell
 
 STORED = Path(__file__).with_name("stored")
 
@@ -27,3 +29,18 @@ def test_a_policy_of_version_1():
         direction=Adam(beta1=0.5, beta2=0.999, epsilon=1e-8),
         answer=Polyak(skip=0.25),
     )
+
+
+def test_a_learned_policy_of_version_1(tmp_path):
+    stored = STORED / "policy-1-learned.json"
+    seqdec.save_policy(seqdec.load_policy(stored), tmp_path / "again.json")
+    again = json.loads((tmp_path / "again.json").read_text())
+    assert again["params"].items() >= json.loads(stored.read_text())["params"].items()
+
+
+@pytest.mark.parametrize("path", sorted(STORED.glob("search-1-*.json")), ids=lambda path: path.stem)
+def test_a_search_of_version_1(path):
+    """Loading replays the method, so this fails if it now asks for other points."""
+    search = AskTell.load(path)
+    assert search.result().nfev == 60
+    assert search.ask()[0].number == 60

@@ -10,6 +10,9 @@ from seqdec._checks import Array, InputError
 from seqdec.problems.sources._leftover import Leftover, tabulate_leftover
 from seqdec.problems.sources._table import Table
 
+# scipy makes these families' draws with these methods of NumPy's generator.
+_STANDARD = {"uniform_gen": "random", "norm_gen": "standard_normal"}
+
 
 def is_distribution(value: object) -> bool:
     """Whether `value` is a scipy distribution that has all of its parameters."""
@@ -38,6 +41,7 @@ class Law:
         self._is_transformed = False
         self._is_frozen = hasattr(distribution, "rvs")
         self._is_joint = not hasattr(distribution, "support")
+        self._standard = _as_standard(self.distribution)
         self._tables: list[Leftover | None] = []  # shared with transformed copies
         if self._is_joint:
             self.shape = np.shape(np.squeeze(distribution.rvs(random_state=_any_generator())))
@@ -119,7 +123,12 @@ class Law:
 
     def sample(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
         """Draws, in a shape that ends with the width."""
-        if self._is_joint:
+        if self._standard is not None:
+            method, loc, scale = self._standard
+            draws = getattr(rng, method)(shape)
+            draws *= scale
+            draws += loc
+        elif self._is_joint:
             draws = self.distribution.rvs(size=math.prod(shape[:-1]), random_state=rng)
         elif self._is_frozen:
             draws = self.distribution.rvs(size=shape, random_state=rng)
@@ -171,3 +180,13 @@ def describe(distribution: Any) -> str:
 def _any_generator() -> np.random.Generator:
     """For a draw that is only looked at, so that the global random state is left alone."""
     return np.random.default_rng(0)
+
+
+def _as_standard(distribution: Any) -> tuple[str, Array, Array] | None:
+    """The method, loc and scale that give scipy's draws without its checks, which hold the GIL."""
+    kind = type(getattr(distribution, "dist", None))
+    if kind.__name__ not in _STANDARD or not kind.__module__.startswith("scipy."):
+        return None
+    given = dict(zip(("loc", "scale"), distribution.args, strict=False)) | distribution.kwds
+    loc, scale = np.asarray(given.get("loc", 0.0)), np.asarray(given.get("scale", 1.0))
+    return (_STANDARD[kind.__name__], loc, scale) if (scale > 0).all() else None

@@ -6,6 +6,7 @@ from scipy import integrate, stats
 
 from seqdec.problems import Empirical, MeanEstimation, Newsvendor, Uncertain
 from seqdec.problems.sources import as_source
+from seqdec.problems.sources._law import Law
 
 GAPPED = stats.Mixture(
     [stats.Uniform(a=0, b=1), stats.Uniform(a=50, b=52)], weights=[0.3123, 0.6877]
@@ -106,3 +107,12 @@ def test_the_global_random_state_is_left_alone(probe):
     for source in OTHERS.values():
         probe(MeanEstimation(source)).draw()
     np.testing.assert_equal(np.random.get_state(), before)  # noqa: NPY002
+
+
+@pytest.mark.parametrize(
+    "distribution",
+    [stats.uniform(), stats.uniform(2, scale=3), stats.norm(loc=[1, -2], scale=[0.1, 7])],
+)
+def test_the_short_cut_gives_scipys_own_draws(distribution):
+    ours = Law(distribution).sample(np.random.default_rng(0), (50, 2))
+    assert np.array_equal(ours, distribution.rvs((50, 2), random_state=np.random.default_rng(0)))
