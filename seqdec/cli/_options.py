@@ -4,6 +4,7 @@ import contextlib
 import difflib
 import importlib
 import sys
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -74,6 +75,19 @@ def names(text: str | None) -> Any:
     if text is None or text.strip() == "all":
         return text and "all"
     return [word.strip() for word in text.split(",") if word.strip()]
+
+
+def command_words(context: typer.Context, shown: Callable[[str], str] = str) -> list[str]:
+    """The words that run this command again, for a report. Options' values go through `shown`."""
+    words = ["seqdec", str(context.info_name)]
+    for parameter in context.command.params:
+        given = context.params[str(parameter.name)]
+        for value in given if isinstance(given, list | tuple) else [given]:
+            if parameter.param_type_name == "argument":
+                words.append(str(value))
+            elif value != parameter.default:
+                words += parameter.opts[:1] + ([] if value is True else [shown(str(value))])
+    return words
 
 
 def prepare_folder(out: Path | None) -> None:

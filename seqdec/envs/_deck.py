@@ -23,7 +23,7 @@ class Deck:
         """Go back to path 0 of `seed`. Without one, carry on; or begin on a seed from `rng`."""
         if seed is not None or self._paths is None:
             seed = int(rng.integers(2**63)) if seed is None else seed
-            self._paths = Spanning(self._setup, seed, allowance=_ALLOWANCE)
+            self._paths = _Spanning(self._setup, seed, allowance=_ALLOWANCE)
             self._dealt = self._kept_block = 0
 
     def deal(self, count: int) -> tuple[Paths, range]:
@@ -36,7 +36,7 @@ class Deck:
         return self._paths, which
 
 
-class Spanning(Paths):
+class _Spanning(Paths):
     """Paths in ranges that may span blocks. Whole blocks are drawn, for later episodes to share."""
 
     def origin(self, paths: range) -> Origin:

@@ -47,6 +47,12 @@ def load_policy(path: str | os.PathLike[str]) -> Policy | Algorithm:
                     f'The file needs "{key}", as in '
                     '{"policy": "constant", "params": {"scale": 1}}.'
                 )
-        policy = Policy.named(document["policy"]).build(table("params", document["params"]))
-        parts = {key: read_part(ROLES[key], document[key]) for key in ROLES if key in document}
-        return Algorithm(policy, **parts) if parts else policy
+        algorithm = read_algorithm(document)
+        return algorithm if algorithm.parts else algorithm.policy
+
+
+def read_algorithm(document: dict[str, Any]) -> Algorithm:
+    """What `policy_document` describes."""
+    policy = Policy.named(document["policy"]).build(table("params", document["params"]))
+    parts = {key: read_part(ROLES[key], document[key]) for key in ROLES if key in document}
+    return Algorithm(policy, **parts)

@@ -5,9 +5,8 @@ import numpy as np
 from seqdec._checks import Array, InputError
 from seqdec.directions import Plain
 from seqdec.engine import Call, Loop
-from seqdec.envs._deck import Spanning
-from seqdec.model import Purpose, Search, Setup
-from seqdec.simulation._simulation import default_paths
+from seqdec.model import Paths, Purpose, Search, Setup
+from seqdec.simulation._simulation import default_paths, is_compiled
 
 MOST_DIMENSIONS = 1_000
 
@@ -23,12 +22,12 @@ class Pilot:
         source = setup.problem.source
         self.count = affordable(setup, count)
         steady = not (source._transient or setup.gradient.growth)
-        draws = _DRAWS if steady and _is_compiled(setup) else _FEW_DRAWS
+        draws = _DRAWS if steady and is_compiled(setup) else _FEW_DRAWS
         if steady and not source._recorded:
             setup = setup.using(budget=draws, budget_in="steps")
         self.draws = min(draws, setup.steps)
         self.unit = setup.length / setup.problem.dim**0.5
-        self._problem, self._paths = setup.problem, Spanning(setup, seed, Purpose.PILOT)
+        self._problem, self._paths = setup.problem, Paths(setup, seed, Purpose.PILOT)
         self._search = search = Search(setup, self.count, scoring=False)
         self._seen = np.zeros((self.draws, setup.problem.dim, self.count))
         record = Call(_record, search.block.n, search.block.gradient, self._seen)
@@ -64,7 +63,7 @@ class Pilot:
 
 def affordable(setup: Setup, paths: int) -> int:
     """About so many pilot paths; fewer for a short record, or a problem that runs in Python."""
-    wanted = min(max(paths, _FEW_PATHS), _MOST_PATHS) if _is_compiled(setup) else _FEW_PATHS
+    wanted = min(max(paths, _FEW_PATHS), _MOST_PATHS) if is_compiled(setup) else _FEW_PATHS
     return default_paths(setup, wanted)
 
 
@@ -79,10 +78,6 @@ def refuse_unmodelled(setup: Setup, policy: str) -> None:
             f"{policy} keeps a belief for each entry of x, at most {MOST_DIMENSIONS:,}, but x has "
             f"{setup.problem.dim:,}. Tune policy_function instead."
         )
-
-
-def _is_compiled(setup: Setup) -> bool:
-    return Loop(Search(setup, 1, scoring=False).transition).native is not None
 
 
 def _record(n: int, gradient: Array, seen: Array) -> None:

@@ -7,9 +7,8 @@ from scipy.optimize import nnls
 
 from seqdec._checks import Array
 from seqdec.engine import Call, Loop
-from seqdec.envs._deck import Spanning
 from seqdec.learning._pilot import Pilot, affordable
-from seqdec.model import Purpose, Search, Setup
+from seqdec.model import Paths, Purpose, Search, Setup
 from seqdec.policies._base import State
 from seqdec.policies.learned._belief import learn, one_step_model
 from seqdec.policies.learned._value_function import TRUST, ValueFunction, greedy
@@ -56,7 +55,7 @@ def _simulated(
         _, pull, overshoot, jitter, _ = models[n]
         block.alpha[:] = steps[n] = TRUST ** rng.uniform(-1, 1, count) * pull / (overshoot + jitter)
 
-    paths = Spanning(setup, seed, Purpose.PILOT)
+    paths = Paths(setup, seed, Purpose.PILOT)
     simulation = Simulation(setup, count, seed, Purpose.PILOT)
     search.start(paths, range(count))
 

@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from seqdec._checks import Array, InputError, show
+from seqdec.problems._losses import Losses
 from seqdec.programs._cutting import Probe
 from seqdec.programs._exact import unbounded_sample
 from seqdec.programs._highs import Lp
-from seqdec.programs._losses import Losses
 from seqdec.programs._region import as_region
 from seqdec.programs._risk import Risk
 

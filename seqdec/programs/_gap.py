@@ -24,6 +24,8 @@ from seqdec.programs._sampling import (
 )
 from seqdec.programs.linear import TwoStage
 from seqdec.simulation import evaluate, setup_of
+from seqdec.simulation._evaluate import GAP_PATHS
+from seqdec.simulation._simulation import default_paths
 
 _AT_ONCE = 2**20  # numbers in the batches that are solved together
 
@@ -132,7 +134,7 @@ def policy_gap(
     """
     setup, confidence = setup_of(env), number("confidence", confidence, above=0, below=1)
     batch = integer("batch", batch, at_least=1, at_most=MOST_NUMBERS // setup.problem.source.width)
-    usual = min(30, (setup.problem.source._recorded or (30,))[0])
+    usual = default_paths(setup, GAP_PATHS)
     paths = integer("paths", usual if paths is None else paths, at_least=2)
     score = evaluate(env, policy, paths, seed)
     if score.diverged:

@@ -13,10 +13,10 @@ from scipy import optimize
 
 from seqdec._checks import Array
 from seqdec.problems import Ball
+from seqdec.problems._losses import Losses
 from seqdec.programs._average import FARTHEST, Average
 from seqdec.programs._cutting import Exclusion, Probe, descend
 from seqdec.programs._errors import StalledError
-from seqdec.programs._losses import Losses
 from seqdec.programs._risk import Risk
 
 

@@ -4,8 +4,8 @@ import numpy as np
 
 from seqdec._checks import Array, InputError
 from seqdec.problems import Inventory, NestedNewsvendor, PooledTesting, Problem, SigmoidNetwork
+from seqdec.problems._losses import Losses
 from seqdec.programs._exact import exact_solver
-from seqdec.programs._losses import Losses
 from seqdec.programs._numerical import minimise
 from seqdec.programs._risk import MEAN, Risk
 from seqdec.programs.linear import Optimiser, Tree, TwoStage, l_shaped

@@ -11,6 +11,7 @@ from seqdec._display import Table, Tabular
 from seqdec.gradients import SPSA
 from seqdec.model import Algorithm, Search, Setup
 from seqdec.policies import Policy
+from seqdec.problems._losses import Losses
 from seqdec.search._run import Run, as_method
 from seqdec.search._settings import Settings
 from seqdec.search._task import Method, Reply, Request
@@ -182,12 +183,12 @@ class _Runs:
         """The answers, and each path's "final" and, if it is known, "regret"."""
         simulation, setup = self._simulation, self._simulation.setup
         scorer, answers, finals = Search(setup, 1, scoring=False), [], []
-        evaluate = _Evaluator(self._problem)
+        losses = Losses(self._problem)
         for path in range(simulation.count):
             run, which = self._start(path), range(path, path + 1)
             draws = simulation.paths.training(which, range(setup.budget), self._schedule)[..., 0]
             while run.request is not None:
-                run.reply(evaluate(run.request, draws))
+                run.reply(_reply(losses, run.request, draws))
             answers.append(run.task.answer)
             scorer.start(simulation.paths, which)
             scorer.block.x[:, 0] = run.task.answer
@@ -199,26 +200,9 @@ class _Runs:
         return x, per_path
 
 
-class _Evaluator:
-    """A problem's kernels, as a cost to minimise. They are bound once for each size of request."""
-
-    def __init__(self, problem: Any) -> None:
-        self._problem = problem
-        self._bound: dict[tuple[int, tuple[str, ...]], Any] = {}
-
-    def __call__(self, request: Request, draws: Array) -> Reply:
-        problem, (count, dim) = self._problem, request.points.shape
-        if (key := (count, request.needs)) not in self._bound:
-            if len(self._bound) > 100:
-                self._bound.clear()
-            x, w = np.empty((dim, count)), np.empty((problem.source.width, count))
-            values, gradients = np.full(count, np.nan), np.full((dim, count), np.nan)
-            steps = [problem._bind_values(x, w, values)] if "value" in request.needs else []
-            if "gradient" in request.needs:
-                steps.append(problem._bind_gradients(x, w, gradients))
-            self._bound[key] = x, w, values, gradients, steps
-        x, w, values, gradients, steps = self._bound[key]
-        x[:], w[:] = request.points.T, draws[request.draws].T
-        for step in steps:
-            step()
-        return Reply(-problem.sign * values, -problem.sign * gradients.T)
+def _reply(losses: Losses, request: Request, draws: Array) -> Reply:
+    x, w = request.points, draws[request.draws]
+    return Reply(
+        losses.values(x, w) if "value" in request.needs else np.full(len(x), np.nan),
+        losses.gradients(x, w) if "gradient" in request.needs else np.full(x.shape, np.nan),
+    )

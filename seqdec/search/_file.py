@@ -13,6 +13,7 @@ import numpy as np
 
 from seqdec._checks import Array, InputError, array, choice, flag, integer, number, show
 from seqdec.files import policy_document, read_document, write_atomically
+from seqdec.files._policy import read_algorithm
 from seqdec.files._text import check_format, naming, table
 from seqdec.files._values import part_table, plain, read_part
 from seqdec.model import Algorithm
@@ -137,9 +138,7 @@ def _read_trial(entry: dict[str, Any]) -> Told:
 
 def _read_policy(document: dict[str, Any]) -> Algorithm:
     _check_keys("It", document, ("policy", "params"), tuple(ROLES))
-    policy = Policy.named(document["policy"]).build(table("params", document["params"]))
-    parts = {key: read_part(ROLES[key], document[key]) for key in ROLES if key in document}
-    return Algorithm(policy, **parts)
+    return read_algorithm(document)
 
 
 def _check_keys(

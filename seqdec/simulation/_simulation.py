@@ -245,9 +245,9 @@ def _checked_count(setup: Setup, paths: int) -> int:
     return count
 
 
-def is_compiled(setup: Setup) -> bool:
+def is_compiled(setup: Setup, *, scoring: bool = False) -> bool:
     """Whether the transition runs without returning to Python."""
-    return all(step.native for step in Search(setup, 1, scoring=False).transition)
+    return all(step.native for step in Search(setup, 1, scoring=scoring).transition)
 
 
 def default_paths(setup: Setup, wanted: int) -> int:

@@ -10,17 +10,16 @@ from seqdec._checks import InputError, flag, integer, show
 from seqdec._parts import Family, Part, is_built_in
 from seqdec.answers import Answer
 from seqdec.directions import Direction
-from seqdec.engine import Loop
 from seqdec.gradients import Gradient
 from seqdec.gradients._perturbed import _Perturbed
-from seqdec.model import Purpose, Search, Setup
+from seqdec.model import Purpose, Setup
 from seqdec.model._paths import ALLOWANCE
 from seqdec.policies import Constant, Harmonic, Kesten, OneOverN, Policy
 from seqdec.problems import Custom, Simulator
 from seqdec.simulation import Simulation
 from seqdec.simulation._deciders import as_decider
 from seqdec.simulation._evaluate import regret_bound
-from seqdec.simulation._simulation import default_paths
+from seqdec.simulation._simulation import default_paths, is_compiled
 from seqdec.simulation._workers import spread_over
 from seqdec.tuning._arena import Arena, setups_of
 from seqdec.tuning._cautions import cautions
@@ -122,7 +121,7 @@ def tune(
 
 def usual_paths(setup: Setup) -> int:
     """2,048 paths; fewer for a long search or a user's function, and far fewer in Python."""
-    if Loop(Search(setup, 1, scoring=True).transition).native is None:
+    if not is_compiled(setup, scoring=True):
         return 32
     if isinstance(setup.problem, Custom | Simulator):  # what one call costs is not known
         return 256

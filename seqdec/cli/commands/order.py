@@ -6,7 +6,7 @@ import typer
 from typer import Option
 
 from seqdec._checks import InputError, show
-from seqdec.cli._options import Json, prepare_folder
+from seqdec.cli._options import Json, command_words, prepare_folder
 from seqdec.cli._output import print_json, warn, working
 
 if TYPE_CHECKING:
@@ -122,7 +122,7 @@ def run(
     if state is not None:
         orders.save(state)
     if out is not None:
-        _write(orders, out, _command(context))
+        _write(orders, out, command_words(context))
     if json:
         print_json(orders_document(orders))
     else:
@@ -184,17 +184,6 @@ def _print(orders: "Orders") -> None:
         ]
     for note in _first(notes):
         print(printable(note))
-
-
-def _command(context: typer.Context) -> list[str]:
-    """The words of this run, for a report that others will read."""
-    words = ["seqdec", "order", str(context.params["file"])]
-    for option in context.command.params[1:]:
-        given = context.params[str(option.name)]
-        for value in given if isinstance(given, list | tuple) else [given]:
-            if value is not None and value is not False:
-                words += option.opts[:1] + [str(value)] * (value is not True)
-    return words
 
 
 def _write(orders: "Orders", out: Path, command: list[str]) -> None:

@@ -7,7 +7,16 @@ import typer
 from typer import Option
 
 from seqdec._checks import InputError, show
-from seqdec.cli._options import ENV_HELP, Gap, Json, Seed, environment, names, prepare_folder
+from seqdec.cli._options import (
+    ENV_HELP,
+    Gap,
+    Json,
+    Seed,
+    command_words,
+    environment,
+    names,
+    prepare_folder,
+)
 from seqdec.cli._output import print_json, print_table, printable, settings, warn, working
 
 if TYPE_CHECKING:
@@ -51,6 +60,7 @@ def run(
 ) -> None:
     """Tune step-size policies, and rank them on paths that no choice has seen."""
     from seqdec import tuning
+    from seqdec.tuning._backends import masked
 
     with (
         _best_so_far(json, stored=storage is not None),
@@ -85,7 +95,7 @@ def run(
         warn(tuned.warnings)
     finally:  # a closed pipe must not cost the files, nor a full disk the printed result
         if out is not None:
-            _write(tuned, envs, out, _command(context))
+            _write(tuned, envs, out, command_words(context, masked))
 
 
 @contextlib.contextmanager
@@ -150,18 +160,6 @@ def _document(tuned: "Tuned") -> dict[str, Any]:
         "gap": tuned.gap,
         "warnings": tuned.warnings,
     } | {key: getattr(tuned, key) for key in facts}
-
-
-def _command(context: typer.Context) -> list[str]:
-    """The words that run this tuning again, for a report that others will read."""
-    from seqdec.tuning._backends import masked
-
-    words = ["seqdec", "tune", *context.params["env"]]
-    for option in context.command.params:
-        value = context.params[str(option.name)]
-        if option.name != "env" and value != option.default:
-            words += option.opts[:1] if value is True else [option.opts[0], masked(str(value))]
-    return words
 
 
 def _write(tuned: "Tuned", envs: list[Any], out: Path, command: list[str]) -> None:

@@ -10,7 +10,7 @@ from seqdec.programs.smps._lines import Line, Section, is_number, read_sections
 
 _SENSES: dict[str, Sense] = {"MIN": "min", "MINIMIZE": "min", "MAX": "max", "MAXIMIZE": "max"}
 _WITH_VALUE = ("LO", "UP", "FX", "LI", "UI")
-_WITHOUT_VALUE = ("FR", "MI", "PL", "BV")
+BOUNDS = (*_WITH_VALUE, "FR", "MI", "PL", "BV")
 
 
 class CoreFile:
@@ -137,10 +137,10 @@ class CoreFile:
         negative: dict[int, Line] = {}
         for line in section.lines:
             kind, fields = line.fields[0].upper(), line.fields
-            if kind not in (*_WITH_VALUE, *_WITHOUT_VALUE):
+            if kind not in BOUNDS:
                 raise line.error(
                     f"The bound {show(fields[0])} is not supported. "
-                    f"Choose from: {', '.join(_WITH_VALUE + _WITHOUT_VALUE)}."
+                    f"Choose from: {', '.join(BOUNDS)}."
                 )
             valued = kind in _WITH_VALUE or len(fields) == 4
             line.expect([2 + valued, 3 + valued], "a kind of bound, a name, a column and a value")

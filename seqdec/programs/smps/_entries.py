@@ -10,13 +10,12 @@ import numpy as np
 
 from seqdec._checks import Array, show
 from seqdec.programs.linear._core import OUTSIDE
-from seqdec.programs.smps._core_file import CoreFile
+from seqdec.programs.smps._core_file import BOUNDS, CoreFile
 from seqdec.programs.smps._lines import Line
 from seqdec.programs.smps._time_file import Stages
 
 Cell = tuple[int, int]
 
-_BOUNDS = ("LO", "UP", "FX", "LI", "UI", "FR", "MI", "PL", "BV")
 _MOST_ROUNDING = 0.02
 
 
@@ -42,7 +41,7 @@ class Entries:
 
     def refuse_bound(self, line: Line) -> None:
         fields = line.fields
-        if len(fields) > 3 and fields[0].upper() in _BOUNDS and fields[1] not in self.core.rows:
+        if len(fields) > 3 and fields[0].upper() in BOUNDS and fields[1] not in self.core.rows:
             raise line.error("Random bounds are not supported. Write the bound as a row.")
 
     def change(self, line: Line, index: int, mode: str, owner: object) -> Change:

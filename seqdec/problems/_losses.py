@@ -6,7 +6,9 @@ import numpy as np
 
 from seqdec._checks import Array
 from seqdec.engine import aligned
-from seqdec.problems import Problem
+from seqdec.problems._base import Problem
+
+_MOST_SIZES = 100
 
 
 class Losses:
@@ -27,6 +29,8 @@ class Losses:
     def _run(self, x: Array, w: Array, gradients: bool) -> Array:
         problem, count = self.problem, len(w)
         if (count, gradients) not in self._bound:
+            if len(self._bound) > _MOST_SIZES:
+                self._bound.clear()
             arrays = (
                 aligned(problem.dim, count),
                 aligned(w.shape[1], count),
